@@ -1,15 +1,21 @@
 """Bound equatorial geodesics. The particle moves towards larger phi; a negative spin is retrograde."""
 
+import decimal
 import functools
 import math
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .common import Array, InputError
+from .integrals import PhaseIntegrals
 from .kerr import Chart, horizon
+
+# Near the separatrix the radial motion hangs on a difference that would lose up to 12 digits of a float.
+_EXTRA_DIGITS = decimal.Context(prec=40)
 
 
 @dataclass(frozen=True)
@@ -37,23 +43,30 @@ def light_ring(a: float) -> float:
     return 2 + 2 * math.cos(2 / 3 * math.acos(-a))
 
 
-def _denominator(a: float, p: float, e: float) -> float:
+def _denominator(a: Decimal, p: Decimal, e: Decimal) -> Decimal:
     """(p - a^2)^2 / (L - a E)^2, from Glampedakis and Kennefick, gr-qc/0203086, appendix A.
 
     Their root is rationalised here, so it holds for either sense and as a or e goes to 0.
     """
-    deltas = math.prod(p * p - 2 * p * s + (a * s) ** 2 for s in (1 + e, 1 - e))
-    return p - 3 - e * e + a * a * (1 + (1 + 3 * e * e) / p) + 2 * a * math.sqrt(max(deltas, 0) / p**3)
+    inner, outer = (p * p - 2 * p * s + (a * s) ** 2 for s in (1 + e, 1 - e))
+    root = (max(inner * outer, Decimal(0)) / p**3).sqrt()
+    return p - 3 - e * e + a * a * (1 + (1 + 3 * e * e) / p) + 2 * a * root
 
 
+def _stability(spin: float, size: float, eccentricity: float) -> tuple[float, float]:
+    """`_denominator`, and that times p^2 - (L - a E)^2 (1 + e)(3 - e), which vanishes on the separatrix."""
+    with decimal.localcontext(_EXTRA_DIGITS):
+        a, p, e = (Decimal(float(value)) for value in (spin, size, eccentricity))
+        denominator = _denominator(a, p, e)
+        return float(denominator), float(p * p * denominator - (p - a * a) ** 2 * (1 + e) * (3 - e))
+
+
+@functools.lru_cache(256)
 def separatrix(a: float, e: float) -> float:
-    """The least p of a stable orbit, where p^2 = (L - a E)^2 (1 + e)(3 - e). At e = 0 it is the ISCO."""
+    """The least p of a stable orbit. At e = 0 it is the ISCO."""
     from scipy.optimize import brentq
 
-    def excess(p: float) -> float:
-        return p * p * _denominator(a, p, e) - (p - a * a) ** 2 * (1 + e) * (3 - e)
-
-    return float(brentq(excess, light_ring(a) * (1 + e), 13, xtol=1e-14))
+    return float(brentq(lambda p: _stability(a, p, e)[1], light_ring(a) * (1 + e), 13, xtol=1e-14))
 
 
 def uniform_phases(count: int) -> Array:
@@ -106,7 +119,13 @@ class Orbit:
     @functools.cached_property
     def _X(self) -> float:
         """L - a E."""
-        return (self.p - self.a**2) / math.sqrt(_denominator(self.a, self.p, self.e))
+        return (self.p - self.a**2) / math.sqrt(_stability(self.a, self.p, self.e)[0])
+
+    @functools.cached_property
+    def _whirl(self) -> float:
+        """The square of d chi/d(Mino time) at periapsis."""
+        denominator, margin = _stability(self.a, self.p, self.e)
+        return margin / (denominator * self.p)
 
     @property
     def E(self) -> float:
@@ -124,7 +143,7 @@ class Orbit:
         r = p / (1 + e * cos)
         R, delta = r * r + a * a, r * r - 2 * r + a * a
         # First the rates in Mino time, which is proper time over r^2.
-        chi_rate = np.sqrt(X * X * (1 - 2 * (3 + e * cos) / p) + a * a + 2 * a * X * E) if e else 0 * r
+        chi_rate = np.sqrt(self._whirl + 4 * e / p * (X * np.sin(np.divide(chi, 2))) ** 2) if e else 0 * r
         r_rate = r * r * e * sin / p * chi_rate
         tilt = 1 - (chart or Chart(a)).slicing(r)[0]
         shared = (E * R - a * self.L - tilt * r_rate) / delta
@@ -138,33 +157,13 @@ class Orbit:
         u_r = float(now.r_dot / now.proper_dot) * r * r / (r * r - 2 * r + self.a**2)
         return Event(self.a, r, (-self.E, u_r, 0.0, self.L), circular=self.circular)
 
-    def _harmonics(self, chart: Chart | None) -> Array:
-        """Fourier coefficients of d(t, phi, proper time)/d chi, as many as rounding leaves meaningful."""
-        for count in (2**n for n in range(5, 19)):
-            now = self.motion(uniform_phases(count), chart)
-            rates = np.array([np.ones(count), now.phi_dot, now.proper_dot]) / now.chi_dot
-            harmonics = np.fft.rfft(rates) / count
-            if (abs(harmonics[:, count // 4 :]) < 1e-14 * abs(harmonics[:, :1])).all():
-                break
-        return np.asarray(harmonics[:, : count // 4])
-
     def elapsed(self, chi: ArrayLike, chart: Chart | None = None) -> Array:
         """Time, azimuth and proper time gained since periapsis, along the first axis."""
-        harmonics = self._harmonics(chart)
-        n = np.arange(1, harmonics.shape[1])
-        chi = np.asarray(chi, float)
-        sines = harmonics[:, 1:] / (1j * n)
-        swing = np.polynomial.polynomial.polyval(np.exp(1j * chi), np.vstack([-sines.sum(axis=1), sines.T]))
-        return np.asarray(np.multiply.outer(harmonics[:, 0].real, chi) + 2 * swing.real * (chi != 0))
+        return _integrals(self, chart)(chi)
 
     def phase_at(self, t: Array, chart: Chart | None = None) -> Array:
         """The inverse of the first row of `elapsed`."""
-        turns, rest = np.divmod(t, self.period)
-        table = np.linspace(0, 2 * np.pi, 1025)
-        chi = np.interp(rest, self.elapsed(table, chart)[0], table)
-        for _ in range(3):  # Newton's method
-            chi = chi - (self.elapsed(chi, chart)[0] - rest) * self.motion(chi, chart).chi_dot
-        return np.asarray(chi + 2 * np.pi * turns)
+        return _integrals(self, chart).invert_first(t)
 
     def bandwidth(self, level: float, chart: Chart) -> int:
         """The last harmonic of chi in which the motion is stronger than `level` times its largest."""
@@ -172,9 +171,9 @@ class Orbit:
         spectra = abs(np.fft.rfft([1 / now.chi_dot, now.r**3, now.chi_dot, now.phi_dot, now.proper_dot]))
         return int(np.nonzero(spectra > level * spectra.max(axis=1, keepdims=True))[1].max())
 
-    @functools.cached_property
+    @property
     def _per_period(self) -> Array:
-        return np.asarray(2 * np.pi * self._harmonics(None)[:, 0].real)
+        return _integrals(self, None).per_turn
 
     @property
     def period(self) -> float:
@@ -194,3 +193,12 @@ class Orbit:
     def gap(self) -> float:
         """The distance from the horizon to periapsis."""
         return self.periapsis - horizon(self.a)
+
+
+@functools.lru_cache(16)
+def _integrals(orbit: Orbit, chart: Chart | None) -> PhaseIntegrals:
+    def rates(chi: Array) -> Array:
+        now = orbit.motion(chi, chart)
+        return np.asarray(np.array([np.ones_like(now.r), now.phi_dot, now.proper_dot]) / now.chi_dot)
+
+    return PhaseIntegrals(rates)

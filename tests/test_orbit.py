@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from reference import rows
+from scipy.integrate import quad
 
-from kerrforce import InputError
+from kerrforce import InputError, Particle
 from kerrforce.source.inclined import event_from_elements
 from kerrforce.source.kerr import Chart
 from kerrforce.source.orbit import Orbit, light_ring, separatrix
@@ -69,3 +70,19 @@ def test_limits():
     assert_allclose([light_ring(0), separatrix(0, 0), separatrix(0, 0.2)], [3, 6, 6.4], rtol=1e-14)
     assert Orbit(0, 6).stable
     assert not Orbit(0, 5.999).stable
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-7, 1e-10])
+def test_whirl_just_outside_the_separatrix(gap):
+    """Against the Schwarzschild quadrature, with the whirl spread out by chi = width sinh(s)."""
+    p, e = 7 + gap, 0.5
+    width, particle = np.sqrt(p - 7), Particle(0, p, e)
+
+    def rate(s):
+        chi = width * np.sinh(s)
+        q, root = 1 + e * np.cos(chi), np.sqrt((p - 7) + 4 * e * np.sin(chi / 2) ** 2)
+        return p * p * np.sqrt((p - 2) ** 2 - 4 * e * e) / ((p - 2 * q) * q * q * root) * width * np.cosh(s)
+
+    for chi in 1e-5, 0.1, np.pi / 2, 3:
+        t = quad(rate, 0, np.arcsinh(chi / width), epsabs=0, epsrel=1e-13)[0]
+        assert_allclose(particle.position([t, -t])[0], p / (1 + e * np.cos(chi)), rtol=1e-11)
