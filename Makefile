@@ -3,7 +3,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 	$(shell $(name) -c 'import sys; assert sys.version_info >= (3, 11)' 2>/dev/null && echo $(name))))
 BIN = .venv/bin
 
-.PHONY: run test test-slow lint bench
+.PHONY: run test test-slow test-oldest lint bench
 
 run: .venv/has-run
 	$(BIN)/kerrforce run configs/circular.toml
@@ -13,6 +13,13 @@ test: .venv/has-test
 
 test-slow: .venv/has-test
 	$(BIN)/pytest -m slow
+
+# The quick tests, with every dependency at the least version that pyproject.toml allows.
+test-oldest: | $(BIN)/python
+	$(BIN)/python -m venv --clear .venv/oldest
+	sed -n '/^dependencies/,/^test/ s/.*"\([a-z0-9-]*\).*>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml > .venv/oldest/pins.txt
+	.venv/oldest/bin/python -m pip install --quiet --disable-pip-version-check --constraint .venv/oldest/pins.txt --editable '.[test]'
+	.venv/oldest/bin/pytest
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 import kerrforce
+from kerrforce.solver.problem import forget_tables
 from tests import reference
 
-from .measure import forget_tables, timed
+from .measure import timed
 from .peer import Peer
 
 # For each orbit: kerrforce's settings and tolerances, and the peer's settings. The last of each is compared.

@@ -32,11 +32,3 @@ def command(*args):
         raise RuntimeError(f"kerrforce {args} failed")
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     return Timed(megabytes, time.perf_counter() - start, usage.ru_utime + usage.ru_stime)
-
-
-def forget_tables():
-    """So that a run in a warm process does all its own work."""
-    from kerrforce.solver import problem
-
-    for cached in problem._grid, problem._punctures, problem._worldtube:
-        cached.cache_clear()

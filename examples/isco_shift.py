@@ -1,44 +1,58 @@
-"""The shift of Schwarzschild's ISCO under the conservative scalar self-force, from nearly circular orbits.
+"""How the conservative self-force moves the innermost stable circular orbit (ISCO), from circular orbits alone.
 
-    python examples/isco_shift.py
+    python examples/isco_shift.py [SPIN]      # negative for a retrograde orbit; 0 if left out
 
-Cost: about 30 s on two cores. Diaz-Rivera, Messaritaki, Whiting and Detweiler (gr-qc/0410011) give
-0.122701 q^2/mu inwards, and a frequency higher by the fraction 0.0291657 q^2/(mu M). This finds both
-about 3% larger; see docs/accuracy.md.
+Cost: about 10 s on two cores.
 
-The radius obeys r'' = -V_r/2 + f^r, with V = (1 - 2/r)(1 + L^2/r^2) and L' = f_phi, where primes are by proper
-time. For a small oscillation about r, the force changes the squared frequency in three ways: its mean shifts L,
-its radial part swings with the radius, and so does L. The ISCO is where that frequency vanishes. Orbits cannot
-be evolved there, so the change is extrapolated from a few outside it.
+With z = 1/u^t, and primes for derivatives by Omega at the ISCO, its frequency changes by the fraction
+(z Phi)''/(2 Omega z'''). At a fixed radius the force changes the frequency too, and the rest comes from a
+change of the radius.
 """
 
+import logging
+import sys
+
 import numpy as np
+from numpy.polynomial import Polynomial
 
 import kerrforce
 
-RADII, ECCENTRICITY = np.array([6.25, 6.5, 6.8, 7.2, 7.7]), 0.005
+# Of the ISCO's distance from r = 1, on either side. Less magnifies the runs' errors, and more the fit's.
+SPREAD = 0.08
+RUNS = 7
 
 
-def change_of_squared_frequency(r):
-    # The errors barely change along so round an orbit, so they cancel from the first harmonic.
-    result = kerrforce.run(a=0, p=r, e=ECCENTRICITY, order=6, n_theta=22, m_max=17, tolerance=3e-6)
-    effects, chi, swing = result.effects, result.chi, -r * ECCENTRICITY  # the radius is r + swing cos(chi)
-    L, omega = r / np.sqrt(r - 3), np.sqrt((r - 6) / (r**3 * (r - 3)))
-    radial = (1 - 2 / result.r) * effects.f_r
-    radial_slope = 2 * np.mean(radial * np.cos(chi)) / swing
-    L_slope = -2 * np.mean(effects.f_phi * np.sin(chi)) / (omega * swing)
-    half_V_rL, half_V_rrL = -2 * L * (r - 3) / r**4, 6 * L * (r - 4) / r**5
-    return half_V_rrL * radial.mean() / half_V_rL + half_V_rL * L_slope - radial_slope
+def isco_radius(a):
+    """Bardeen, Press and Teukolsky, ApJ 178, 347 (1972), equation 2.21."""
+    z1 = 1 + np.cbrt(1 - a * a) * (np.cbrt(1 + a) + np.cbrt(1 - a))
+    z2 = np.sqrt(3 * a * a + z1 * z1)
+    return 3 + z2 - np.sign(a) * np.sqrt(max(3 - z1, 0) * (3 + z1 + 2 * z2))
 
 
-def isco_shift():
-    """The change of the radius, and the fractional change of the frequency."""
-    changes = [r**5 * change_of_squared_frequency(r) for r in RADII]  # scaled to vary slowly
-    on_isco = np.polynomial.Polynomial.fit(1 / RADII, changes, len(RADII) - 1)(1 / 6) / 6**5
-    radius = -on_isco * 6**3 * 3
-    circular = kerrforce.run(a=0, p=6, start="steady", duration=0, tolerance=1e-7)
-    return radius, circular.effects.frequency_shift - 1.5 * radius / 6
+def isco_shift(a=0.0):
+    """The change of the radius, in q^2/mu, and the fractional change of the frequency, in q^2/(mu M)."""
+    r = isco_radius(a)
+    omega = 1 / (r**1.5 + a)
+    radii = r + SPREAD * (r - 1) * np.linspace(-1, 1, RUNS)
+    results = [kerrforce.run(a=a, p=p, start="steady", duration=0, tolerance=1e-8) for p in radii]
+    omegas, E, L = (np.array([getattr(result.orbit, name) for result in results]) for name in ("omega_phi", "E", "L"))
+    z, Phi = E - omegas * L, np.array([result.Phi[0] for result in results])
+
+    def second_derivative(values):
+        return Polynomial.fit(omegas, values, RUNS - 1).deriv(2)(omega)
+
+    frequency = second_derivative(z * Phi) / (2 * omega * second_derivative(-L))  # z' = -L
+    at_fixed_radius = results[RUNS // 2].effects.frequency_shift
+    return (at_fixed_radius - frequency) / (1.5 * np.sqrt(r) * omega), frequency
 
 
 if __name__ == "__main__":
-    print("radius: {:.6f} q^2/mu; frequency: {:+.7f} q^2/(mu M)".format(*isco_shift()))
+    # Three of the orbits lie inside the ISCO on purpose. Any other warning is shown.
+    logging.getLogger("kerrforce").addFilter(lambda record: "unstable" not in record.getMessage())
+    try:
+        spin = float(sys.argv[1]) if sys.argv[1:] else 0.0
+    except ValueError:
+        spin = np.nan
+    if not abs(spin) < 1:
+        sys.exit(f"The spin {sys.argv[1]} cannot be used. Give a number between -1 and 1.")
+    print("radius: {:.6f} q^2/mu; frequency: {:+.7f} q^2/(mu M)".format(*isco_shift(spin)))

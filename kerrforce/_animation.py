@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from PIL import Image
 
-from ._figures import rendered
+from ._drawing import rendered
 from ._result import Result
 from ._waves import equatorial_frames
 from .source.kerr import horizon

@@ -1,21 +1,24 @@
 """From a request to a result: the one path that `run`, `sweep` and the command line share."""
 
+import logging
 import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from . import _arguments
+from ._control import Control
 from ._files import locked
 from ._folder import Folder
 from ._reading import Request
 from ._record import Record
 from ._result import Result
-from ._runner import Control, Runner, log
+from ._runner import Runner
 from ._settings import Settings
 from ._workers import Workers, open_workers
-from .source.common import InputError
 
+log = logging.getLogger("kerrforce")
 PathLike = str | os.PathLike[str]
 
 
@@ -34,8 +37,8 @@ def run(
     `a=0.6`, `p=10` or `tolerance=1e-6` set or override any of its keys. Nothing is written unless `out`
     names a folder; a run found there is resumed, and one with other settings is replaced only with `force`.
     """
-    record = blank_record(_request(config).overriding(settings))
-    folder = None if out is None else Path(out)
+    record = blank_record(request_for(config).overriding(settings))
+    folder, force = destination(out, force)
     with open_workers(jobs, scheduler) as workers:
         result = compute(record, workers, Control(), folder, force)
     for note in result.notes:
@@ -45,21 +48,30 @@ def run(
 
 def load(path: PathLike, *, tail: int | None = None, m_max: int | None = None) -> Result:
     """Rebuild a result from a run's folder or its modes.h5, perhaps with another last tail or fewer modes."""
-    path = Path(path)
+    path = _arguments.path("path", path)
     return Result(Folder(path.parent).load(path) if path.is_file() else Folder(path).load(), tail, m_max)
 
 
-def _request(config: Any) -> Request:
+def destination(out: PathLike | None, force: bool) -> tuple[Path | None, bool]:
+    return None if out is None else _arguments.path("out", out), _arguments.flag("force", force)
+
+
+def request_for(config: Any) -> Request:
     if config is None or isinstance(config, Mapping):
         return Request().overriding(config or {})
     if isinstance(config, str | os.PathLike):
-        return Request.from_file(Path(config))
+        return Request.from_file(_arguments.path("config", config))
     try:
         elements = {name: float(getattr(config, name)) for name in "apex"}
-    except (AttributeError, TypeError):
-        raise InputError(
-            f"Cannot run {config!r}. Give a config's path, a KerrGeoPy orbit, or keywords as in run(a=0.6, p=10)."
-        ) from None
+    except (AttributeError, TypeError, ValueError):
+        remedy = "Give a config's path, a KerrGeoPy orbit, or keywords as in run(a=0.6, p=10)"
+        raise _arguments.refusal("config", config, remedy) from None
+    if any(phases := getattr(config, "initial_phases", ())):
+        log.warning(
+            "The orbit's initial_phases %s are not used: every result starts at periapsis, with t = phi = 0. "
+            "Read the force at other phases with result.at.",
+            phases,
+        )
     if math.isclose(abs(elements["x"]), 1):
         elements["x"] = round(elements["x"])
     return Request().overriding(elements)
@@ -67,7 +79,8 @@ def _request(config: Any) -> Request:
 
 def blank_record(request: Request) -> Record:
     """Check a request. Every complaint about it is made here, before any work."""
-    return Record.blank(request.name, request.given, Settings.resolve(request.check_single()))
+    settings = Settings.resolve(request.check_single())
+    return Record.blank(request.name, request.given, request.chosen, settings)
 
 
 def compute(

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` does not wait for numba."""
 
+import functools
 import logging
 import re
 import sys
@@ -10,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from ._terminal import Notes, print_json, print_table, say, supervised
+from . import _arguments, _supervision
+from ._supervision import supervised
+from ._terminal import Notes, escape_what_cannot_be_shown, print_json, print_table, say
 from ._version import VERSION
 from .source.common import InputError, NotFinite, Unfinished
 
@@ -20,15 +23,25 @@ if TYPE_CHECKING:
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-Config = Annotated[Path, Argument(help="A TOML file; `kerrforce init` writes one.")]
-RunFolder = Annotated[Path, Argument(metavar="DIR", help="The folder of a run, or its modes.h5.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Where to write. Default: runs/<config name>.")]
+
+def _expanded(path: Path | None) -> Path | None:
+    """A shell leaves ~ alone in --out=~/x, or in quotes."""
+    return path and _arguments.path("path", path)
+
+
+Config = Annotated[Path, Argument(callback=_expanded, help="A TOML file; `kerrforce init` writes one.")]
+RunFolder = Annotated[Path, Argument(metavar="DIR", callback=_expanded, help="The folder of a run, or its modes.h5.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", callback=_expanded, help="Where to write. Default: runs/<config name>.")
+]
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting, as in orbit.a=0.9.")
 ]
 Jobs = Annotated[int | None, Option(help="Modes to compute at once. Default: the cores that this job was given.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the modes to this Dask scheduler.")]
-WallLimit = Annotated[str | None, Option(metavar="TIME", help="Save and stop after these seconds, or H:MM:SS.")]
+WallLimit = Annotated[
+    str | None, Option(metavar="TIME", help="Save and stop after these seconds, H:MM:SS or D-H:MM:SS.")
+]
 Force = Annotated[bool, Option("--force", help="Replace results that are already there.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Field = Annotated[str, Option(help="scalar, electromagnetic or gravitational.")]
@@ -118,7 +131,7 @@ def run(
         from ._api import blank_record, compute
         from ._workers import open_workers
 
-        record, folder = blank_record(request), out or Path("runs", request.name)
+        record, folder = blank_record(request), out or request.default_folder
         with open_workers(jobs, scheduler) as workers:
             result = compute(record, workers, control, folder, force)
     _show(result, as_json)
@@ -146,57 +159,67 @@ def report(
 def plot(
     folder: RunFolder,
     kind: Annotated[str, Option("--format", help="pdf or png.")] = "pdf",
-    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. Default: DIR/figures.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", callback=_expanded, help="Where to write. Default: DIR/figures.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Write each figure of a run to a file, and the animation if the run kept snapshots."""
-    from . import _animation, _api, _figures
+    from . import _api
+    from ._drawing import drawn, drawn_as_styled, new_axes, rendered
     from ._files import make_folder, refuse_to_overwrite, write_file
+    from ._report import FIGURE_NAMES
 
-    if kind.lower() not in ("pdf", "png"):
+    kind = kind.lower()
+    if kind not in ("pdf", "png"):
         raise InputError(f"--format {kind} is not known. Choose pdf or png.")
     result = _api.load(folder)
     out = out or (folder.parent if folder.is_file() else folder) / ("figures-partial" if result.partial else "figures")
-    paths, film = {name: out / f"{name}.{kind.lower()}" for name in _figures.FIGURES}, out / "animation.gif"
+    paths, film = {name: out / f"{name}.{kind}" for name in FIGURE_NAMES}, out / "animation.gif"
     refuse_to_overwrite(paths.values(), force)
     make_folder(out)
-    for name, path in paths.items():
-        write_file(path, _figures.rendered(result.plot(name, _figures.new_axes()), kind.lower(), dpi=300))
-    if (force or not film.exists()) and (frames := _animation.animation(result)):
-        write_file(film, frames)
+
+    def figure(name: str) -> bytes:
+        return rendered(result.plot(name, new_axes()), kind, dpi=300)
+
+    def animation() -> bytes | None:
+        from ._animation import animation
+
+        return animation(result)
+
+    images = {path: drawn_as_styled(name, functools.partial(figure, name)) for name, path in paths.items()}
+    if (force or not film.exists()) and (frames := drawn(film.name, animation)):
+        images[film] = frames
+    for path, image in images.items():
+        if image:
+            write_file(path, image)
+    if not all(images.values()):
+        raise typer.Exit(1)
     say(f"Wrote the figures to {out}.")
 
 
 @app.command()
 def converge(
     config: Config,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write. Default: runs/<config name>.")] = None,
+    out: Out = None,
     overrides: Overrides = None,
     levels: Annotated[int, Option(help="How many grids, each 4/3 as fine as the last.")] = 4,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Repeat a run on several grids; measure the order of convergence, and extrapolate."""
-    from . import _api, _converge
-    from ._files import make_folder, refuse_to_overwrite, write_file
-    from ._workers import open_workers
-
     request = _request(config, overrides)
-    record, folder = _api.blank_record(request), out or Path("runs", request.name)
-    grids, table, figure = (
-        _converge.grids_for(record.settings, levels),
-        folder / "converge.csv",
-        folder / "converge.png",
-    )
-    refuse_to_overwrite([table, figure], force)
-    with supervised() as control, open_workers(jobs) as workers:
-        make_folder(folder)
-        outcome = _converge.converge(record, grids, workers, control)
-    print_json(outcome.to_dict()) if as_json else print_table(outcome.table())
-    write_file(table, outcome.csv())
-    write_file(figure, outcome.figure())
-    say(f"Wrote {table} and {figure}.")
+    with supervised() as control:
+        from . import _api, _converge
+        from ._workers import open_workers
+
+        record, folder = _api.blank_record(request), out or request.default_folder
+        with open_workers(jobs, scheduler) as workers:
+            study = _converge.study(record, levels, workers, control, folder, force)
+    print_json(study.to_dict()) if as_json else print_table(_converge.table(study))
+    say(f"See {folder / 'converge.csv'}, with converge.png beside it.")
 
 
 @app.command()
@@ -219,14 +242,14 @@ def sweep(
         from ._sweep import Sweep
         from ._workers import open_workers
 
-        runs, folder = Sweep.of(request), out or Path("runs", request.name)
+        runs, folder = Sweep.of(request), out or request.default_folder
         with open_workers(jobs, scheduler) as workers:
             rows = runs.run(folder, workers, control, force, (int(share[1]), int(share[2])) if share else None)
     failed = [row for row in rows if row["status"] == "failed"]
-    for row in failed[:5]:
-        say(f"Note: an orbit failed. {row['reason']}")
     if as_json:
-        print_json({"done": len(rows) - len(failed), "failed": len(failed), "folder": str(folder)})
+        print_json(
+            {"done": len(rows) - len(failed), "failed": len(failed), "folder": _arguments.from_disk(str(folder))}
+        )
     ending = "When every shard has ended, run the sweep without --shard." if shard else f"See {folder / 'sweep.csv'}."
     say(f"{len(rows) - len(failed)} orbits done, {len(failed)} failed. {ending}")
 
@@ -276,24 +299,23 @@ def regularize(
 ) -> None:
     """Regularize and sum modes that were computed elsewhere."""
     from . import _regularize
-    from ._files import refuse_to_overwrite, write_file
     from ._summary import Table, with_error
 
-    if figure and figure.suffix.lower() not in (".png", ".pdf"):
-        raise InputError(f"--plot {figure} has no known ending. End it with .png or .pdf.")
-    refuse_to_overwrite([figure] if figure else [], force, "Choose another name")
-    outcome = _regularize.regularize(modes, field, order, puncture, side, _point(context))
-    rows = [[name, with_error(fit.value, fit.error), str(fit.last)] for name, fit in outcome.fits.items()]
+    options: dict[str, Any] = {"field": field, "order": order, "puncture": puncture, "side": side, "plot": figure}
+    sums = _regularize.regularize(modes, force=force, **options, **_point(context))
+    rows = [[name, with_error(sums[name], sums.error[name]), str(last)] for name, last in sums.last_mode.items()]
     if as_json:
-        print_json(outcome.to_dict())
+        print_json(sums.to_dict())
     else:
-        print_table(Table("The regularized sums", ["quantity", "value", f"last {outcome.basis}"], rows))
-    for note in outcome.notes:
-        say(f"Warning: {note}")
-    if figure:
-        write_file(figure, outcome.figure(figure.suffix[1:].lower()))
-        say(f"Wrote {figure}.")
+        print_table(Table("The regularized sums", ["quantity", "value", f"last {sums.basis}"], rows))
 # fmt: on
+
+
+def script() -> None:
+    """The command as a process of its own."""
+    _supervision.owns_process = True
+    escape_what_cannot_be_shown()
+    main()
 
 
 def main() -> None:
@@ -307,5 +329,6 @@ def main() -> None:
         say(str(error))
         sys.exit(3)
     except OSError as error:
-        say(f"Error: cannot write {error.filename}: {error.strerror}. Mend that, and run the same command again.")
+        place = f"cannot write {error.filename}: " if error.filename else ""
+        say(f"Error: {place}{error.strerror or error}. Mend that, and run the same command again.")
         sys.exit(1)

@@ -12,6 +12,8 @@ from .source.orbit import Orbit
 def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("Give a number")
+    if isinstance(value, complex):
+        raise ValueError("Give a real number")
     if isinstance(value, str):
         if re.fullmatch(r"\s*[-+]?\d*,\d+\s*", value):
             raise ValueError(f"Write the decimal with a point, as {value.replace(',', '.')}")
@@ -20,6 +22,10 @@ def _number(value: Any) -> Any:
         except ValueError:
             raise ValueError("Give a number") from None
     return value
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def _one_of(*choices: int, remedy: str = "") -> AfterValidator:
@@ -38,7 +44,7 @@ def _spin(a: float) -> float:
 
 
 def _folder_name(name: str) -> str:
-    if not name.strip(". ") or re.search(r"[/\\\x00-\x1f]", name) or len(name.encode()) > 200:
+    if not name.strip(". ") or re.search(r"[/\\\x00-\x1f]", name) or len(name.encode(errors="replace")) > 200:
         raise ValueError("It names a folder: use at most 200 bytes, no slashes, and more than dots")
     return name
 
@@ -78,7 +84,7 @@ class GridSettings(_Section):
 
 
 class EvolutionSettings(_Section):
-    start: Annotated[Literal["ramp", "steady"], BeforeValidator(lambda text: str(text).strip().lower())] = "ramp"
+    start: Annotated[Literal["ramp", "steady"], BeforeValidator(_word)] = "ramp"
     duration: Annotated[Number, Field(ge=0, le=1e6)] | None = None
     courant: Annotated[Number, Field(ge=0.05, le=2)] = 0.9
 

@@ -1,82 +1,127 @@
 """One run at several resolutions: the order of convergence, and Richardson extrapolation."""
 
 import dataclasses
-from dataclasses import dataclass
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
+from . import _arguments
+from ._api import PathLike, blank_record, destination, request_for
 from ._budget import Budget
-from ._figures import SYMBOLS, new_axes, rendered
-from ._files import csv_text
+from ._control import Control
+from ._drawing import drawn, new_axes, rendered
+from ._files import csv_text, make_folder, refuse_to_overwrite, write_file
 from ._record import Record
-from ._runner import Control, Runner
+from ._result import Force
+from ._runner import Runner
 from ._settings import Settings
-from ._summary import Table, with_error
-from ._workers import Workers
+from ._summary import SYMBOLS, Table, with_error
+from ._workers import Workers, open_workers
 from .solver.mode import QUANTITIES, Resolution
 from .source.common import Array, InputError
 from .source.orbit import uniform_phases
 
 
-@dataclass(frozen=True)
 class Convergence:
-    grids: list[Resolution]
-    forces: Array  # [grid, phase, quantity]
-    orders: list[float | None]
-    extrapolated: Array
-    error: Array
-    scale: Array
+    """The force extrapolated from several grids. `kerrforce.converge` makes one."""
+
+    def __init__(self, grids: list[Resolution], forces: Array, extrapolated: Array, error: Array, scale: Array) -> None:
+        """`forces` is [grid, phase, quantity]."""
+        self._forces, self._extrapolated, self._scale = forces, extrapolated, scale
+        self.chi = uniform_phases(len(extrapolated))
+        self.Phi, self.F_t, self.F_r, self.F_phi = extrapolated.T.copy()
+        self.error = Force(*error.tolist())
+        sizes = np.array([grid.n_theta for grid in grids[-3:]], float)
+        self.order = Force(*(_measured_order(sizes, forces[-3:, :, i]) for i in range(4)))
+        self.levels = {grid: Force(*force.T) for grid, force in zip(grids, forces, strict=True)}
 
     def to_dict(self) -> dict[str, Any]:
-        def named(values: Any) -> dict[str, Any]:
-            return dict(zip(QUANTITIES, values, strict=True))
+        """What `--json` prints."""
 
-        levels = zip(self.grids, self.forces, strict=True)
+        def lists(force: Any) -> dict[str, Any]:
+            return {name: getattr(force, name).tolist() for name in QUANTITIES}
+
         return {
-            "chi": uniform_phases(len(self.extrapolated)).tolist(),
-            **named(self.extrapolated.T.tolist()),
-            "error": named(self.error.tolist()),
-            "order": named(self.orders),
-            "levels": [grid._asdict() | named(force.T.tolist()) for grid, force in levels],
+            "chi": self.chi.tolist(),
+            **lists(self),
+            "error": self.error._asdict(),
+            "order": self.order._asdict(),
+            "levels": [grid._asdict() | lists(force) for grid, force in self.levels.items()],
         }
 
-    def table(self) -> Table:
-        rows = [
-            [f"{g.n_r} x {g.n_theta}", *(f"{v:.10e}" for v in f[0])]
-            for g, f in zip(self.grids, self.forces, strict=True)
-        ]
-        rows.append(["measured order", *("unclear" if order is None else f"{order:.1f}" for order in self.orders)])
-        rows.append(["extrapolated", *map(with_error, self.extrapolated[0], self.error)])
-        return Table(
-            "Convergence" + (", at periapsis" if len(self.extrapolated) > 1 else ""),
-            ["grid", *QUANTITIES],
-            rows,
-        )
-
-    def csv(self) -> str:
-        labelled = [*zip(self.grids, self.forces, strict=True), (("inf", "inf"), self.extrapolated)]
-        chi = uniform_phases(len(self.extrapolated)).tolist()
-        rows = ([*grid, chi[i], *values] for grid, force in labelled for i, values in enumerate(force.tolist()))
-        return csv_text(["n_r", "n_theta", "chi", *QUANTITIES], rows)
-
-    def figure(self) -> bytes:
-        ax, sizes = new_axes(), [grid.n_theta for grid in self.grids]
-        distances = np.maximum(abs(self.forces - self.extrapolated).max(axis=1) / self.scale, 1e-16)
-        for name, distance, order in zip(QUANTITIES, distances.T, self.orders, strict=True):
-            ax.loglog(sizes, distance, "o-", label=f"${SYMBOLS[name]}$" + (f", order {order:.1f}" if order else ""))
-        ax.set_xticks(sizes, map(str, sizes))
-        ax.set_xticks([], minor=True)
-        ax.set(xlabel="polar nodes", ylabel="relative distance from the extrapolated value")
-        ax.legend()
-        return rendered(ax, "png")
+    def __repr__(self) -> str:
+        values = map(with_error, self._extrapolated[0], self.error)
+        return "\n".join(f"{name:>5} = {value}" for name, value in zip(QUANTITIES, values, strict=True))
 
 
-def grids_for(settings: Settings, levels: int) -> list[Resolution]:
+def table(study: Convergence) -> Table:
+    rows = [
+        [f"{grid.n_r} x {grid.n_theta}", *(f"{values[0]:.10e}" for values in force)]
+        for grid, force in study.levels.items()
+    ]
+    rows.append(["measured order", *("unclear" if order is None else f"{order:.1f}" for order in study.order)])
+    rows.append(["extrapolated", *map(with_error, study._extrapolated[0], study.error)])
+    return Table("Convergence" + (", at periapsis" if len(study.chi) > 1 else ""), ["grid", *QUANTITIES], rows)
+
+
+def _csv(study: Convergence) -> str:
+    labelled = [*zip(study.levels, study._forces, strict=True), (("inf", "inf"), study._extrapolated)]
+    chi = study.chi.tolist()
+    rows = ([*grid, chi[i], *values] for grid, force in labelled for i, values in enumerate(force.tolist()))
+    return csv_text(["n_r", "n_theta", "chi", *QUANTITIES], rows)
+
+
+def _figure(study: Convergence) -> bytes:
+    ax, sizes = new_axes(), [grid.n_theta for grid in study.levels]
+    distances = np.maximum(abs(study._forces - study._extrapolated).max(axis=1) / study._scale, 1e-16)
+    for name, distance, order in zip(QUANTITIES, distances.T, study.order, strict=True):
+        ax.loglog(sizes, distance, "o-", label=f"${SYMBOLS[name]}$" + (f", order {order:.1f}" if order else ""))
+    ax.set_xticks(sizes, map(str, sizes))
+    ax.set_xticks([], minor=True)
+    ax.set(xlabel="polar nodes", ylabel="relative distance from the extrapolated value")
+    ax.legend()
+    return rendered(ax, "png")
+
+
+def converge(
+    config: PathLike | Mapping[str, Any] | object | None = None,
+    *,
+    levels: int = 4,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    **settings: Any,
+) -> Convergence:
+    """Repeat a run on `levels` grids, each 4/3 as fine as the last; measure the order, and extrapolate.
+
+    The other arguments are those of `run`. With `out`, converge.csv and converge.png are written there.
+    """
+    record, (folder, force) = blank_record(request_for(config).overriding(settings)), destination(out, force)
+    with open_workers(jobs, scheduler) as workers:
+        return study(record, levels, workers, Control(), folder, force)
+
+
+def study(
+    record: Record, levels: int, workers: Workers, control: Control, folder: Path | None, force: bool
+) -> Convergence:
+    grids = _grids_for(record.settings, _arguments.whole("levels", levels, range(3, 7), "Give from 3 to 6"))
+    if folder is None:
+        return _measure(record, grids, workers, control)
+    refuse_to_overwrite([folder / "converge.csv", folder / "converge.png"], force)
+    make_folder(folder)
+    outcome = _measure(record, grids, workers, control)
+    write_file(folder / "converge.csv", _csv(outcome))
+    if image := drawn("converge.png", lambda: _figure(outcome)):
+        write_file(folder / "converge.png", image)
+    return outcome
+
+
+def _grids_for(settings: Settings, levels: int) -> list[Resolution]:
     """Grids of one shape. One that the config gives is the second."""
-    if not 3 <= levels <= 6:
-        raise InputError(f"levels = {levels} cannot be used. Give from 3 to 6.")
     second = settings.n_theta or (16 if settings.e else {2: 50, 4: 38, 6: 28}[settings.order])
     sizes = [max(2 * round(second * (4 / 3) ** k / 2), 10) for k in range(-1, levels - 1)]
     if sizes[-1] > 256:
@@ -85,7 +130,7 @@ def grids_for(settings: Settings, levels: int) -> list[Resolution]:
     return [Resolution(8 * round(aspect * n / 8), n) for n in sizes]
 
 
-def converge(record: Record, grids: list[Resolution], workers: Workers, control: Control) -> Convergence:
+def _measure(record: Record, grids: list[Resolution], workers: Workers, control: Control) -> Convergence:
     # The modes must settle much further than one grid would need, or that is all the differences would show.
     settings = dataclasses.replace(record.settings, tolerance=record.settings.goal / 10)
     record = dataclasses.replace(record, settings=settings)
@@ -94,9 +139,8 @@ def converge(record: Record, grids: list[Resolution], workers: Workers, control:
     sizes = np.array([grid.n_theta for grid in grids], float)
     while True:
         runner.climb([len(grids)] * count, "Modes")
-        ladders = [record.tracks[m].rungs for m in range(count)]
-        budget = Budget(record, ladders, settings.tail)
-        forces = np.array([[rung.force for rung in ladder] for ladder in ladders]).sum(axis=0)
+        budget = Budget(record, [record.tracks[m].rungs for m in range(count)], settings.tail)
+        forces = np.sum(budget.by_rung, axis=0)
         forces = (forces - forces[-1] + budget.force) * [1, 1, 1, settings.x]
         extrapolated, error = _richardson(sizes, forces, min(settings.order + 2, 8))
         enough = (budget.parts["modes"] / budget.scale).max() < (error / budget.scale).max()
@@ -104,12 +148,18 @@ def converge(record: Record, grids: list[Resolution], workers: Workers, control:
             break
         count += 4
     error = error + sum(part for name, part in budget.parts.items() if name != "grid")
-    orders = [_measured_order(sizes[-3:], forces[-3:, :, i]) for i in range(4)]
-    return Convergence(grids, forces, orders, extrapolated, error, budget.scale)
+    shown = slice(
+        None, None, len(extrapolated) // record.shown_phases(t.mode for t in record.tracks.values() if t.mode)
+    )
+    return Convergence(grids, forces[:, shown], extrapolated[shown], error, budget.scale)
 
 
 def _richardson(sizes: Array, forces: Array, order: int) -> tuple[Array, Array]:
-    """Remove the errors in h^order and h^(order + 2). The error is how much the lesser fits differ."""
+    """Remove the errors in h^order and h^(order + 2). The error is how much the lesser fits differ.
+
+    Three grids leave none to check the fit with, so then the grids' own distances from it count. The coarsest's is
+    scaled to the middle grid, since that may lie close by chance.
+    """
 
     def fit(levels: slice) -> Array:
         h = sizes[-1] / sizes[levels]
@@ -117,8 +167,12 @@ def _richardson(sizes: Array, forces: Array, order: int) -> tuple[Array, Array]:
         return np.tensordot(np.linalg.inv(powers)[0], forces[levels], 1)
 
     best = fit(slice(-3, None))
-    lesser = [fit(slice(-2, None)), *([fit(slice(-4, -1))] if len(sizes) > 3 else [])]
-    return best, abs(np.array(lesser) - best).max(axis=(0, 1))
+    gaps = [fit(slice(-2, None)) - best]
+    if len(sizes) > 3:
+        gaps.append(fit(slice(-4, -1)) - best)
+    else:
+        gaps += [forces[1] - best, (forces[0] - best) * (sizes[0] / sizes[1]) ** order]
+    return best, abs(np.array(gaps)).max(axis=(0, 1))
 
 
 def _measured_order(sizes: Array, values: Array) -> float | None:

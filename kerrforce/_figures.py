@@ -2,49 +2,38 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Wedge
 from matplotlib.ticker import NullLocator
 
+from . import _arguments
+from ._summary import SYMBOLS
 from .solver.mode import QUANTITIES
-from .source.common import InputError
+from .source.common import Array
 from .source.kerr import horizon
 
 if TYPE_CHECKING:
     from ._result import Result
 
-SYMBOLS = dict(zip(QUANTITIES, (r"\Phi^R", "F_t", "F_r", r"F_\varphi"), strict=True))
 
-
-def new_axes() -> Axes:
-    """Axes that belong to no window, so that they can be drawn anywhere."""
-    return Figure(figsize=(5.6, 3.9)).add_axes((0.18, 0.13, 0.76, 0.73))
-
-
-def rendered(ax: Axes, kind: str, dpi: int = 200) -> bytes:
-    buffer, figure = io.BytesIO(), ax.get_figure()
-    assert isinstance(figure, Figure)
-    figure.savefig(buffer, format=kind, dpi=dpi)
-    return buffer.getvalue()
-
-
-def _legend(ax: Axes, columns: int = 4) -> None:
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, fontsize="small")
+def _legend(ax: Axes, columns: int = 4, crowded: bool = False) -> None:
+    size = {"fontsize": "x-small", "columnspacing": 0.8, "handlelength": 1.2} if crowded else {"fontsize": "small"}
+    ax.legend(loc="lower center", bbox_to_anchor=(0.45, 1), ncols=columns, frameon=False, **size)
 
 
 def _powers_of_ten(ax: Axes, axis: str = "y") -> None:
-    """A logarithmic axis. Plain labels and no minor ticks halve the time that a figure takes."""
+    """A logarithmic axis. Leaving out the minor ticks halves the time that a figure takes."""
     ax.set(**{f"{axis}scale": "log"})
-    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-    ticks = getattr(ax, f"{axis}axis")
-    ticks.set_minor_locator(NullLocator())
-    ticks.set_major_formatter(lambda value, _: "10" + str(round(np.log10(value))).translate(raised))
+    getattr(ax, f"{axis}axis").set_minor_locator(NullLocator())
+
+
+def _phases(result: Result) -> Array:
+    """Enough for a smooth curve through any ringing."""
+    return np.linspace(0, 2 * np.pi, max(400, 2 * len(result._fine)) + 1)
 
 
 def _orbit(result: Result, ax: Axes) -> None:
@@ -59,25 +48,26 @@ def _orbit(result: Result, ax: Axes) -> None:
 
 def _modes(result: Result, ax: Axes) -> None:
     m = np.arange(1, result.m_max + 1)
-    for last in result.partial_sums:
+    guide = np.array([min(result.m_max / 2.5, 4), result.m_max])
+    for i, last in enumerate(result.partial_sums if result.m_max else ()):
         size = abs(result._budget.sum.remainder(last)[1:, :, 2]).max(axis=1)
         slope = max(last, result.order) + 2
-        label = f"less [{last}]" if last else "raw"
-        (line,) = ax.plot(m, size, "o", ms=4, label=rf"{label}, $m^{{-{slope}}}$")
-        half = m[len(m) // 2 :]
-        ax.plot(half, size[-1:] * (half / result.m_max) ** -slope, lw=0.8, color=line.get_color())
+        ax.plot(m, size, "o", ms=4, color=f"C{i}", label=f"less [{last}]" if last else "raw")
+        ax.plot(guide, size[-1] * (guide / result.m_max) ** -slope, lw=1, color=f"C{i}", label=f"$m^{{-{slope}}}$")
     ax.plot(m, result._budget.grid_by_mode[1:, 2], ":", color="grey", label="grid error")
     if result.m_max:
         _powers_of_ten(ax)
         _powers_of_ten(ax, "x")
         ticks = [n for n in (1, 2, 3, 5, 10, 20, 30, 50, 100) if n <= result.m_max]
         ax.set_xticks(ticks, [str(n) for n in ticks])
+    else:
+        ax.text(0.5, 0.5, "There is only $m = 0$", ha="center", transform=ax.transAxes)
     ax.set(xlabel="$m$", ylabel=r"$\max_\chi |F_r^m|$" if result.orbit.e else "$|F_r^m|$")
-    _legend(ax, 3)
+    _legend(ax, len(result.partial_sums) + 1, crowded=True)
 
 
 def _force(result: Result, ax: Axes) -> None:
-    chi = np.linspace(0, 2 * np.pi, 400)
+    chi = _phases(result)
     for name, values, scale in zip(QUANTITIES, result.at(chi), result._budget.scale, strict=True):
         ax.plot(chi / np.pi, values / scale, label=rf"${SYMBOLS[name]}$ / {scale:.2e}")
     ax.set(xlabel=r"$\chi/\pi$", ylabel="fraction of the scale", xlim=(0, 2))
@@ -85,20 +75,13 @@ def _force(result: Result, ax: Axes) -> None:
 
 
 def _parts(result: Result, ax: Axes) -> None:
-    closed = np.r_[: len(result.chi), 0]
+    chi = _phases(result)
+    force = np.array(result.at(chi)) / result._budget.scale[:, None]
+    reversed_in_time = force[:, ::-1] * np.array([[1], [-1], [1], [-1]])
     for i, name in enumerate(QUANTITIES[1:], 1):
-        for part, style, label in (
-            (result.dissipative, "-", "dissipative"),
-            (result.conservative, "--", "conservative"),
-        ):
-            values = part[i][closed] / result._budget.scale[i]
-            ax.plot(
-                np.linspace(0, 2, len(closed)),
-                values,
-                style,
-                color=f"C{i}",
-                label=f"${SYMBOLS[name]}$ {label}",
-            )
+        for sign, style, label in (-1, "-", "dissipative"), (1, "--", "conservative"):
+            part = (force[i] + sign * reversed_in_time[i]) / 2
+            ax.plot(chi / np.pi, part, style, color=f"C{i}", label=f"${SYMBOLS[name]}$ {label}")
     ax.set(xlabel=r"$\chi/\pi$", ylabel="fraction of the scale", xlim=(0, 2))
     _legend(ax, 3)
 
@@ -120,7 +103,7 @@ def _settling(result: Result, ax: Axes) -> None:
 
 def _field(result: Result, ax: Axes) -> None:
     mode, plus = result._modes[min(2, result.m_max)], horizon(result.orbit.a)
-    gap = result.r[(len(mode.tau) - 1 + mode.cycle // 2) % mode.cycle] - plus
+    gap = result._orbit.motion(np.pi + 2 * np.pi * (len(mode.tau) - 1) / mode.cycle).r - plus
     shown = mode.z < 3.5
     r, theta = plus + gap * mode.z[shown], np.r_[mode.theta[::-1], np.pi - mode.theta[1:]][:, None]
     size = abs(np.vstack([mode.field[0, ::-1], mode.field[0, 1:]])[:, shown] / r)
@@ -176,8 +159,9 @@ FIGURES: dict[str, tuple[Callable[[Result, Axes], None], str]] = {
     "orbit": (_orbit, "The orbit around the horizon, from periapsis (dot). It should be the one you meant."),
     "modes": (
         _modes,
-        "The modes of the radial force as each tail is taken off, as in Fig. 2 of arXiv:1211.6446. In a healthy "
-        "run each set approaches its line, until it sinks to the grid error.",
+        "The modes of the radial force (dots) as each tail is taken off, as in Fig. 2 of arXiv:1211.6446. The line "
+        "through the last dot of each set has the slope that theory gives. In a healthy run the dots come to follow "
+        "it, unless they sink to the grid error first.",
     ),
     "force": (
         _force,
@@ -187,7 +171,7 @@ FIGURES: dict[str, tuple[Callable[[Result, Axes], None], str]] = {
     "parts": (
         _parts,
         "The dissipative and conservative parts. In a healthy run the dissipative torque opposes the motion, and "
-        "no curve has ripples from one sample to the next.",
+        "any ringing after periapsis shows in both parts, on both sides.",
     ),
     "settling": (
         _settling,
@@ -217,8 +201,9 @@ FIGURES: dict[str, tuple[Callable[[Result, Axes], None], str]] = {
 
 
 def draw(result: Result, name: str, ax: Axes | None = None) -> Axes:
-    if name not in FIGURES:
-        raise InputError(f"There is no figure {name!r}. Choose from {', '.join(FIGURES)}.")
+    name = _arguments.word("figure", name, FIGURES)
+    if ax is not None and not isinstance(ax, Axes):
+        raise _arguments.refusal("ax", ax, "Give matplotlib axes, or leave it out for new ones")
     if ax is None:
         import matplotlib.pyplot as plt
 

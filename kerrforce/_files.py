@@ -2,7 +2,9 @@
 
 import contextlib
 import csv
+import errno
 import io
+import logging
 import os
 import threading
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +13,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from .source.common import InputError
+
+log = logging.getLogger("kerrforce")
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)  # from NFS without its lock daemon, or Lustre without flock
 
 
 class Busy(InputError):
@@ -49,11 +54,15 @@ def refuse_to_overwrite(paths: Iterable[Path], force: bool, remedy: str = "Choos
 def locked(folder: Path) -> Iterator[None]:
     """Make a folder and hold it. The system drops the lock when its process ends, however it ends."""
     make_folder(folder)
-    lock = FileLock(folder / ".lock", timeout=0)
+    lock = FileLock(folder / ".lock", timeout=0, fallback_to_soft=False)  # a soft lock would outlive a kill
     try:
         lock.acquire()
     except Timeout:
         raise Busy(f"Another run is using {folder}. Wait for it to end, or choose another folder with --out.") from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise OSError(error.errno, error.strerror, str(folder)) from None
+        log.warning("The file system of %s has no locks. Take care that no second run uses that folder.", folder)
     try:
         yield
     finally:

@@ -12,6 +12,7 @@ import numpy as np
 from . import _hdf5
 from ._files import refuse_to_overwrite, write_file
 from ._record import Record
+from ._version import VERSION
 from .source.common import InputError
 
 log = logging.getLogger("kerrforce")
@@ -60,18 +61,27 @@ class Folder:
             write_file(self.modes, _hdf5.encode(wanted))
             return wanted
         found = self.load()
-        changes = found.settings.differences(wanted.settings)
+        changes = found.changes(wanted)
         before, now = found.settings.m_max, wanted.settings.m_max
-        if changes.keys() == {"m_max"} and now is not None and now >= (before or max(found.tracks, default=0)):
-            found = dataclasses.replace(found, given=wanted.given, settings=wanted.settings, complete=False)
-            write_file(self.modes, _hdf5.encode(found))
-            self._remove_reports()
-        elif changes:
+        more_modes = changes.keys() == {"m_max"} and now is not None and now >= (before or max(found.tracks, default=0))
+        if changes and not more_modes:
             said = (f"{key} was {_shown(old)} and is now {_shown(new)}" for key, (old, new) in changes.items())
             raise InputError(
                 f"{self.path} holds a run with other settings: {'; '.join(said)}. "
                 "Choose another folder with --out, or replace that run with --force."
             )
+        if more_modes:
+            found.settings = dataclasses.replace(found.settings, m_max=now)
+            found.given, found.chosen, found.complete = wanted.given, found.chosen | {"m_max"}, False
+        taken_over = not found.complete and found.versions[-1] != VERSION
+        if taken_over:
+            log.warning(
+                "kerrforce %s goes on with the run of version %s in %s.", VERSION, found.versions[-1], self.path
+            )
+            found.versions += (VERSION,)
+        if more_modes or taken_over:
+            write_file(self.modes, _hdf5.encode(found))
+            self._remove_reports()
         return found
 
     def _remove_reports(self) -> None:

@@ -9,18 +9,20 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
+from ._reading import names_given
 from ._record import Record, Rung, Track
 from ._settings import Settings
-from .solver.mode import FLUXES, QUANTITIES, Mode
+from .solver.mode import FLUXES, QUANTITIES, Mode, Resolution
 from .source.common import Array, InputError
 from .source.orbit import uniform_phases
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LABELS = {
     "quantity": QUANTITIES,
     "flux_kind": FLUXES,
     "end": ("horizon", "infinity"),
     "variable": ("Psi", "Pi"),
+    "grid_axis": Resolution._fields,
 }
 _MODE_SCALES = ("tau", "z", "theta", "snapshot_tau")
 _ERROR_AXES = dict.fromkeys(("unsettled", "time_step_error", "table_error"), ("quantity",))
@@ -29,11 +31,11 @@ _MODE_AXES = {
     "force": ("tau", "quantity"),
     "signal": ("tau", "end"),
     "flux": ("tau", "flux_kind"),
-    "waveform": ("chi", "theta"),
+    "waveform": ("phase", "theta"),
     "snapshots": ("snapshot_tau", "z"),
     **_ERROR_AXES,
 }
-_RUNG_AXES = {"resolution": (), "force": ("chi", "quantity"), "flux": ("flux_kind",), **_ERROR_AXES}
+_RUNG_AXES = {"resolution": ("grid_axis",), "force": ("phase", "quantity"), "flux": ("flux_kind",), **_ERROR_AXES}
 
 
 class Damaged(InputError):
@@ -44,24 +46,24 @@ def encode(record: Record) -> bytes:
     """The file is built in memory, so that a full disk cannot catch HDF5 halfway."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", libver=("v110", "v110")) as file:
-        file.attrs.update(format="kerrforce modes", format_version=FORMAT_VERSION, code_version=record.version)
-        file.attrs.update(complete=record.complete, name=record.name.encode(errors="replace").decode())
+        file.attrs.update(format="kerrforce modes", format_version=FORMAT_VERSION, complete=record.complete)
+        file.attrs.update(code_version=record.versions[0], resumed_by=" ".join(record.versions[1:]))
+        file.attrs.update(name=record.name.encode(errors="replace").decode())
         file["config/given"] = record.given.encode(errors="replace").decode()
+        file["config/chosen"] = " ".join(sorted(record.chosen))
         file["config/resolved"] = json.dumps(dataclasses.asdict(record.settings))
         scales = {name: _scale(file, name, np.array(labels, "S")) for name, labels in _LABELS.items()}
-        scales["chi"] = _scale(file, "chi", uniform_phases(record.settings.problem().cycle))
+        _scale(file, "chi", uniform_phases(record.shown_phases(t.mode for t in record.tracks.values() if t.mode)))
         scales["table_chi"] = _scale(file, "table_chi", uniform_phases(record.settings.phases))
         scales["order"] = _scale(file, "order", 2 + 2 * np.arange(len(record.tails)))
         _dataset(file, "tails", record.tails, ("order", "table_chi", "quantity"), scales)
         modes = file.create_group("modes", track_order=True)
         for m, track in sorted(record.tracks.items()):
-            group = modes.create_group(str(m))
             if track.mode:
-                _write_mode(group, track.mode, scales)
-                for name, values in zip(Rung._fields, zip(*track.rungs, strict=True), strict=True):
-                    _dataset(group, f"ladder/{name}", np.array(values), _RUNG_AXES[name], scales)
+                group = modes.create_group(str(m))
+                _write_ladder(group.create_group("ladder"), track.rungs, _write_mode(group, track.mode, scales))
             if track.checkpoint:
-                _write_mode(group.create_group("checkpoint"), track.checkpoint, scales)
+                _write_mode(file.create_group(f"checkpoints/{m}"), track.checkpoint, scales)
     return buffer.getvalue()
 
 
@@ -73,14 +75,29 @@ def _scale(group: Any, name: str, values: Array) -> Any:
 
 def _dataset(group: Any, name: str, values: Array, axes: tuple[str, ...], scales: dict[str, Any]) -> None:
     dataset = group.create_dataset(name, data=values)
-    for axis, scale in enumerate(axes, values.ndim - len(axes)):
+    for axis, scale in enumerate(axes):
         dataset.dims[axis].attach_scale(scales[scale])
 
 
-def _write_mode(group: Any, mode: Mode, shared: dict[str, Any]) -> None:
+def _write_mode(group: Any, mode: Mode, shared: dict[str, Any]) -> dict[str, Any]:
+    """Returns the scales that hold within the mode's group."""
     scales = shared | {name: _scale(group, name, getattr(mode, name)) for name in _MODE_SCALES}
+    scales["phase"] = _scale(group, "phase", uniform_phases(mode.cycle))
     for name, axes in _MODE_AXES.items():
         _dataset(group, name, getattr(mode, name), axes, scales)
+    group.attrs.update(mode.interim)
+    return scales
+
+
+def _write_ladder(group: Any, rungs: tuple[Rung, ...], shared: dict[str, Any]) -> None:
+    """A rung with fewer samples than the last has NaN at the phases between them."""
+    scales = shared | {"rung": _scale(group, "rung", np.arange(len(rungs)))}
+    forces = np.full((len(rungs), *rungs[-1].force.shape), np.nan)
+    for force, rung in zip(forces, rungs, strict=True):
+        force[:: len(force) // len(rung.force)] = rung.force
+    for name, axes in _RUNG_AXES.items():
+        values = forces if name == "force" else np.array([getattr(rung, name) for rung in rungs])
+        _dataset(group, name, values, ("rung", *axes), scales)
 
 
 def decode(stream: BinaryIO, path: Path) -> Record:
@@ -88,7 +105,7 @@ def decode(stream: BinaryIO, path: Path) -> Record:
         with h5py.File(stream, "r") as file:
             version = int(file.attrs["format_version"])
             if version <= FORMAT_VERSION:
-                return _read_record(file)
+                return _read_record(file, version)
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise Damaged(
             f"{path} is damaged, or is not a kerrforce file ({error}). Restore it, or run again with --force."
@@ -99,26 +116,38 @@ def decode(stream: BinaryIO, path: Path) -> Record:
     )
 
 
-def _read_record(file: Any) -> Record:
-    tracks = {}
-    for name, group in file["modes"].items():
-        rungs, mode, checkpoint = tuple[Rung, ...](), None, None
-        if "ladder" in group:
-            columns = (group["ladder"][column][()] for column in Rung._fields)
-            rungs, mode = tuple(map(Rung, *columns)), _read_mode(group, int(name), finished=True)
-        if "checkpoint" in group:
-            checkpoint = _read_mode(group["checkpoint"], int(name), finished=False)
-        tracks[int(name)] = Track(rungs, mode, checkpoint)
+def _read_record(file: Any, version: int) -> Record:
+    given = file["config/given"].asstr()[()]
+    if version == 1:  # it kept a checkpoint inside its mode's group, and did not list what the user chose
+        checkpoints = {name: group["checkpoint"] for name, group in file["modes"].items() if "checkpoint" in group}
+        chosen = names_given(given)
+    else:
+        checkpoints = dict(file.get("checkpoints", {}))
+        chosen = frozenset(file["config/chosen"].asstr()[()].split())
+    tracks = {
+        int(name): Track(_read_ladder(group["ladder"]), _read_mode(group, int(name), finished=True))
+        for name, group in file["modes"].items()
+        if "ladder" in group
+    }
+    for name, group in checkpoints.items():
+        tracks[int(name)] = tracks.get(int(name), Track()).extended(_read_mode(group, int(name), finished=False))
     return Record(
         name=file.attrs["name"],
-        given=file["config/given"].asstr()[()],
+        given=given,
+        chosen=chosen,
         settings=Settings(**json.loads(file["config/resolved"][()])),
         tails=file["tails"][()],
         tracks=tracks,
         complete=bool(file.attrs["complete"]),
-        version=file.attrs["code_version"],
+        versions=(file.attrs["code_version"], *file.attrs.get("resumed_by", "").split()),
     )
 
 
+def _read_ladder(group: Any) -> tuple[Rung, ...]:
+    rungs = map(Rung, *(group[name][()] for name in Rung._fields))
+    return tuple(rung._replace(force=rung.force[~np.isnan(rung.force[:, 0])]) for rung in rungs)
+
+
 def _read_mode(group: Any, m: int, finished: bool) -> Mode:
-    return Mode(m=m, finished=finished, **{name: group[name][()] for name in (*_MODE_SCALES, *_MODE_AXES)})
+    arrays = {name: group[name][()] for name in (*_MODE_SCALES, *_MODE_AXES)}
+    return Mode(m=m, finished=finished, interim=dict(group.attrs), **arrays)

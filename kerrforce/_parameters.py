@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _arguments
 from .regularization import l_modes, m_modes, quantities
 from .source.common import Array, InputError
 from .source.inclined import event_from_elements, event_from_velocity
@@ -30,18 +31,18 @@ def parameters(
     The point is (a, p, e, x, chi, psi) or (a, E, L, r, rdot, theta, thetadot); arrays broadcast. With
     `puncture`, scalar m-mode parameters are those of the terms that `Particle`'s puncture of that order drops.
     """
-    spin, basis = spin_of(field), basis.lower()
-    if basis not in ("l", "m"):
-        raise InputError(f"basis = {basis!r} is not known. Choose l or m.")
-    if order not in range(lowest := 0 if basis == "l" else 2, LAST_ORDER + 1, 2):
-        raise InputError(f"order = {order} cannot be used. Choose an even order from {lowest} to {LAST_ORDER}.")
-    if puncture is not None and (basis == "l" or puncture not in range(LAST_ORDER + 1)):
-        raise InputError(f"puncture = {puncture} cannot be used. It is for m-modes, and runs from 0 to {LAST_ORDER}.")
+    spin, basis = spin_of(field), _arguments.word("basis", basis, ("l", "m"))
+    lowest = 0 if basis == "l" else 2
+    remedy = f"Choose an even order from {lowest} to {LAST_ORDER}"
+    order = _arguments.whole("order", order, range(lowest, LAST_ORDER + 1, 2), remedy)
+    if puncture is not None:
+        remedy = f"It is for m-modes, and runs from 0 to {LAST_ORDER}"
+        puncture = _arguments.whole("puncture", puncture, range(LAST_ORDER + 1) if basis == "m" else (), remedy)
     shape, events = events_at(point)
     inclined = any(event.cos_theta or event.u[2] for event in events)
     if inclined and basis == "m":
         raise InputError("m-mode parameters are for equatorial orbits. Choose x = 1 or -1, or the basis l.")
-    found = [_at(SingularField(event, int(order), spin), basis, puncture) for event in events]
+    found = [_at(SingularField(event, order, spin), basis, puncture) for event in events]
     return {
         name: {n: np.reshape([one[n][i] for one in found], shape)[()] + 0.0 for n in found[0]}
         for i, name in enumerate(quantities.names(spin))
@@ -50,9 +51,7 @@ def parameters(
 
 
 def spin_of(field: str) -> int:
-    if field.lower() not in quantities.FIELDS:
-        raise InputError(f"field = {field!r} is not known. Choose from {', '.join(quantities.FIELDS)}.")
-    return quantities.FIELDS.index(field.lower())
+    return quantities.FIELDS.index(_arguments.word("field", field, quantities.FIELDS))
 
 
 def _at(singular: SingularField, basis: str, puncture: int | None) -> dict[int, Array]:
@@ -76,7 +75,7 @@ def events_at(point: Mapping[str, ArrayLike]) -> tuple[tuple[int, ...], list[Eve
             f"The orbit is not clear: {wrong[0]}. Give a and p (with e, x, chi, psi if needed), "
             "or else a, E, L, r and rdot (with theta, thetadot if needed)."
         )
-    columns = np.broadcast_arrays(*(np.asarray(point.get(name, default), float) for name, default in defaults.items()))
+    columns = _arguments.reals(**{name: point.get(name, default) for name, default in defaults.items()})
     for name, column in zip(defaults, columns, strict=True):
         if not (abs(column) < 1e9).all():
             raise InputError(

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _arguments
 from ._parameters import spin_of
 from ._reading import Request
 from .source.common import Array, InputError
@@ -30,11 +31,11 @@ class Particle:
 
     def __init__(self, a: float, p: float, e: float = 0.0, x: float = 1.0, order: int = 2) -> None:
         config = Request().overriding({"a": a, "p": p, "e": e, "x": x, "order": order}).check()
-        self._orbit, self._sense, self._order = config.orbit.prograde(), config.orbit.x, int(order)
+        self._orbit, self._sense, self._order = config.orbit.prograde(), config.orbit.x, config.source.order or 2
 
     def position(self, t: ArrayLike) -> tuple[Array, Array]:
         """(r, phi) at these times."""
-        chi = self._orbit.phase_at(np.asarray(t, float))
+        chi = self._orbit.phase_at(_arguments.reals(t=t)[0])
         return self._orbit.motion(chi).r, self._sense * self._orbit.elapsed(chi)[1]
 
     def singular_field(
@@ -99,8 +100,7 @@ class Particle:
         return self._pointwise(at, t, r, theta, 0.0)
 
     def _mode_number(self, m: int) -> Array:
-        if m not in range(-1000, 1001):
-            raise InputError(f"m = {m} cannot be used. Give a whole number from -1000 to 1000.")
+        m = _arguments.whole("m", m, range(-1000, 1001), "Give a whole number from -1000 to 1000")
         return np.array([self._sense * m])
 
     def _at_phase(self, chi: float) -> Puncture:
@@ -124,12 +124,12 @@ class Particle:
 
     def _pointwise(self, function: Callable[[float, Array, Array, Array], Array], *point: ArrayLike) -> Array:
         """Call function(chi, r - r_p, cos(theta), phi - phi_p) on batches of points that share a time."""
-        arrays = np.broadcast_arrays(*(np.asarray(coordinate, float) for coordinate in point))
+        arrays = _arguments.reals(**dict(zip(("t", "r", "theta", "phi"), point, strict=True)))
         t, r, theta, phi = (array.ravel() for array in arrays)
         plus = horizon(self._orbit.a)
-        if not (bad := ~(np.isfinite(t + r + phi) & (r > plus) & (theta > 0) & (theta < np.pi))).size or bad.any():
+        if not (bad := ~((r > plus) & (theta > 0) & (theta < np.pi))).size or bad.any():
             where = f"(t, r, theta) = {[float(v[bad][0]) for v in (t, r, theta)]}" if bad.size else "An empty array"
-            raise InputError(f"{where} cannot be used. Give finite points with r > {plus:.6g} and 0 < theta < pi.")
+            raise InputError(f"{where} cannot be used. Give points with r > {plus:.6g} and 0 < theta < pi.")
         order, parts = np.argsort(t, kind="stable"), []
         for same_time in np.split(order, np.nonzero(np.diff(t[order]))[0] + 1):
             now = t[same_time[0]]

@@ -10,11 +10,15 @@ from typing import Any, Self
 
 from pydantic import ValidationError
 
+from ._arguments import from_disk, on_disk, shown
 from ._config import SECTIONS, Config
 from ._text import read_text
 from .source.common import InputError
 
 _HOME = {key: section for section, keys in SECTIONS.items() for key in keys} | {"r0": "orbit"}
+_DEEPEST = 16  # names in a dotted key; a real one has three at most, and the TOML parser slows as their square
+_TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?|#.*+""")
+_TOO_DEEP = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_DEEPEST}}}")
 
 
 @dataclass(frozen=True)
@@ -30,29 +34,33 @@ class Request:
     @classmethod
     def from_file(cls, path: Path) -> Self:
         request = cls(text=read_text(path), path=path)
-        try:
-            document = tomllib.loads(request.text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(_syntax_message(path, request.text, str(error))) from None
-        for key, value in flatten(document):
-            in_sweep = key.startswith("sweep.")
-            table, key = (request.sweep, key.removeprefix("sweep.")) if in_sweep else (request.values, key)
-            key = key if in_sweep and key == "orbits" else request.resolve(key)
+        for key, value in flatten(_parsed(request.text, path)):
+            in_sweep, key = request._placed(key)
+            table = request.sweep if in_sweep else request.values
             if key in table:
                 raise InputError(f"{request._where(key)}{key} is given twice. Remove one.")
             table[key] = value
         return request
+
+    def _placed(self, key: str) -> tuple[bool, str]:
+        """Whether a key belongs to the sweep, and its dotted form."""
+        in_sweep, key = key.startswith("sweep."), key.removeprefix("sweep.")
+        return in_sweep, key if in_sweep and key == "orbits" else self.resolve(key)
 
     def resolve(self, key: str) -> str:
         """The dotted form of a key. One given with no section, in any letter case, finds its own."""
         section, _, name = key.strip().lower().rpartition(".")
         if name in _HOME and section in ("", _HOME[name]):
             return f"{_HOME[name]}.{name}"
+        if len(key) > 100:
+            raise InputError(f"{shown(key)} is not a setting. The settings are {', '.join(_HOME)}.")
         if name in _HOME and section in SECTIONS:
             remedy = f"It belongs under [{_HOME[name]}]"
         elif name in _HOME:
             nearest = difflib.get_close_matches(section, [*SECTIONS, "sweep"], 1)
             remedy = f"There is no section [{section}]; did you mean [{[*nearest, _HOME[name]][0]}]?"
+        elif name == "sweep":
+            remedy = 'Write it as a section, [sweep], holding lists such as "orbit.a" = [0, 0.5]'
         elif name in SECTIONS and not section:
             remedy = f"Write it as a section, [{name}], holding {', '.join(SECTIONS[name])}"
         elif nearest := difflib.get_close_matches(name, list(_HOME), 1, 0.5):
@@ -62,16 +70,20 @@ class Request:
         raise InputError(f"{self._where(key)}{key} is not a setting. {remedy}{'' if remedy[-1] == '?' else '.'}")
 
     def overriding(self, settings: Mapping[str, Any]) -> Self:
-        new = {self.resolve(key): value for key, value in flatten(settings)}
+        new: dict[str, Any] = {}
+        sweep = dict(self.sweep)
+        for key, value in flatten(settings):
+            in_sweep, key = self._placed(key)
+            (sweep if in_sweep else new)[key] = value
         radii = {"orbit.p", "orbit.r0"}
         kept = {key: value for key, value in self.values.items() if key not in radii or not radii & new.keys()}
-        return replace(self, values=kept | new, overridden=(*self.overridden, *new))
+        return replace(self, values=kept | new, sweep=sweep, overridden=(*self.overridden, *new))
 
     def overriding_text(self, options: Iterable[str]) -> Self:
         """Apply options of the form key=value."""
         settings = {}
         for option in options:
-            key, equals, value = option.partition("=")
+            key, equals, value = from_disk(option).partition("=")
             if not equals:
                 raise InputError(f"--set {option} has no value. Write it as in --set orbit.a=0.9.")
             settings[key] = value.strip().strip("\"'")
@@ -85,12 +97,20 @@ class Request:
 
     @property
     def name(self) -> str:
-        stem = self.path.stem if self.path else ""
+        stem = from_disk(self.path.stem) if self.path else ""
         return str(self.values.get("output.name") or (stem if stem.strip(". ") else "run"))
+
+    @property
+    def default_folder(self) -> Path:
+        return Path("runs", on_disk(self.name))
+
+    @property
+    def chosen(self) -> frozenset[str]:
+        return _names(key for key, value in self.values.items() if value is not None)
 
     def check_single(self) -> Config:
         if self.sweep:
-            raise InputError(f"{self.path} has a [sweep] section. Use `kerrforce sweep`, or remove it.")
+            raise InputError(f"{self.path or 'The config'} has a [sweep] section. Use `kerrforce sweep`, or remove it.")
         return self.check()
 
     def check(self) -> Config:
@@ -102,7 +122,7 @@ class Request:
         sections: dict[str, dict[str, Any]] = {"orbit": {}}
         for key, value in values.items():
             section, name = key.split(".")
-            sections.setdefault(section, {})[name] = value.item() if getattr(value, "size", 0) == 1 else value
+            sections.setdefault(section, {})[name] = _plain(value)
         try:
             config = Config.model_validate(sections)
         except ValidationError as error:
@@ -119,7 +139,7 @@ class Request:
         if fault["type"] == "missing":
             return SettingError(f"{key} is missing. Give the spin a and the size p under [orbit].", "")
         reason = reason.replace("Input should be", "It must be")
-        return SettingError(f"{self._where(key)}{key} = {fault['input']!r} cannot be used. {reason}.", key)
+        return SettingError(f"{self._where(key)}{key} = {shown(fault['input'])} cannot be used. {reason}.", key)
 
     def _where(self, key: str) -> str:
         """The file and line of a key, to start a message."""
@@ -138,12 +158,50 @@ class SettingError(InputError):
         self.key = key
 
 
-def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
-    for key, value in table.items():
+def _plain(value: Any) -> Any:
+    """A numpy scalar, or any array of one element, as a Python number."""
+    return value.item() if getattr(value, "size", 0) == 1 and hasattr(value, "item") else value
+
+
+def flatten(table: Mapping[str, Any], parents: tuple[str, ...] = ()) -> Iterable[tuple[str, Any]]:
+    for name, value in table.items():
+        if not isinstance(name, str):
+            raise InputError(f"{shown(name)} is not a setting. Name each with text, as in {{'a': 0.6}}.")
+        names = (*parents, name.lower())
+        if len(names) > _DEEPEST:
+            raise InputError(f"{'.'.join(names[:3])}... is nested too deeply to be a setting. Write section.key.")
         if isinstance(value, Mapping):
-            yield from flatten(value, f"{prefix}{key.lower()}.")
+            yield from flatten(value, names)
         else:
-            yield prefix + key.lower(), value
+            yield ".".join(names), value
+
+
+def _names(keys: Iterable[str]) -> frozenset[str]:
+    """Without their sections."""
+    return frozenset(key.rpartition(".")[2].replace("r0", "p") for key in keys)
+
+
+def names_given(given: str) -> frozenset[str]:
+    """`Request.chosen`, recovered from `Request.given`."""
+    in_file = [key for key, _ in flatten(tomllib.loads(given)) if not key.startswith("sweep.")]
+    return _names(in_file + re.findall(r"^# set: (\S+) = (?!None$)", given, re.MULTILINE))
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
+    bare = _TEXT_OR_COMMENT.sub("_", text)
+    if deep := _TOO_DEEP.search(bare):
+        number = bare.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {number}: this key has too many parts to be a setting. Write section.key.")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_syntax_message(path, text, str(error))) from None
+    except RecursionError:
+        raise InputError(f"{path} has brackets nested too deeply to read. Write one `key = value` a line.") from None
+    except ValueError:  # Python refuses to read thousands of digits
+        longest = max(re.finditer(r"[\d_]+", bare), key=lambda found: len(found[0]))
+        number = bare.count("\n", 0, longest.start()) + 1
+        raise InputError(f"{path}, line {number}: a number has {len(longest[0]):,} digits. Write at most 17.") from None
 
 
 _CURES = {
@@ -161,5 +219,5 @@ def _syntax_message(path: Path, text: str, error: str) -> str:
     lines, place = text.split("\n"), re.search(r"line (\d+)", error)
     number = int(place[1]) if place else len(text.rstrip().split("\n"))
     line = lines[number - 1].strip()
-    cure = next(cure for pattern, cure in _CURES.items() if re.search(pattern, line.split("#")[0]))
+    cure = next(cure for pattern, cure in _CURES.items() if re.search(pattern, line[:200].split("#")[0]))
     return f"{path}, line {number}: cannot read `{line[:80]}` ({error.split(' (at')[0]}). {cure}."

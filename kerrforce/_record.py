@@ -1,6 +1,7 @@
 """All that a run has computed. This is what modes.h5 holds."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -44,20 +45,38 @@ class Track:
     def evolved(self) -> bool:
         return self.mode is not None and len(self.mode.tau) > 1
 
+    def extended(self, mode: Mode) -> "Track":
+        if not mode.finished:
+            return replace(self, checkpoint=mode)
+        same_grid = self.mode is not None and self.mode.resolution == mode.resolution
+        return Track(self.rungs if same_grid else (*self.rungs, Rung.of(mode)), mode)
+
 
 @dataclass
 class Record:
     name: str
     given: str
+    chosen: frozenset[str]  # the settings that the user gave; the others are defaults
     settings: Settings
     tails: Array  # parameters [2], [4], ... of the terms the puncture drops: [n, phase, quantity]; NaN until known
     tracks: dict[int, Track] = field(default_factory=dict)
     complete: bool = False
-    version: str = VERSION
+    versions: tuple[str, ...] = (VERSION,)  # of kerrforce: the one that began the run, and any that went on
 
     @classmethod
-    def blank(cls, name: str, given: str, settings: Settings) -> Self:
-        return cls(name, given, settings, np.full((settings.last_stored_tail // 2, settings.phases, 4), np.nan))
+    def blank(cls, name: str, given: str, chosen: frozenset[str], settings: Settings) -> Self:
+        tails = np.full((settings.last_stored_tail // 2, settings.phases, 4), np.nan)
+        return cls(name, given, chosen, settings, tails)
+
+    def changes(self, wanted: "Record") -> dict[str, tuple[object, object]]:
+        """The settings that differ by the user's doing. A default that a release has changed is not among them."""
+        differences = self.settings.differences(wanted.settings)
+        return {key: values for key, values in differences.items() if key in self.chosen | wanted.chosen}
+
+    def shown_phases(self, modes: Iterable[Mode]) -> int:
+        """The length of a result's chi: enough for these modes, unless the user has fixed it."""
+        least = self.settings.problem().cycle
+        return least if "phases" in self.chosen else max((mode.cycle for mode in modes), default=least)
 
     def tails_at(self, phases: int) -> dict[int, Array]:
         return {2 * n + 2: fourier.refine(tail, phases) for n, tail in enumerate(self.tails)}

@@ -1,57 +1,104 @@
 """Regularizes and sums l-modes or m-modes that were computed elsewhere."""
 
+import logging
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from ._figures import rendered
-from ._mode_table import ModeTable, read_modes
+from . import _arguments
+from ._drawing import drawn, rendered
+from ._files import refuse_to_overwrite, write_file
+from ._mode_table import ModeTable, from_columns, read_modes
 from ._parameters import parameters, spin_of
+from ._summary import with_error
 from .regularization import l_modes, m_modes, quantities
 from .regularization.fitting import Fit, sum_remainder
 from .source.common import Array, InputError
 
+log = logging.getLogger("kerrforce")
 
-@dataclass(frozen=True)
+
 class Regularized:
-    basis: str
-    fits: dict[str, Fit]
-    stages: dict[str, dict[str, Array]]  # each quantity's modes as one parameter after another is taken off
-    notes: list[str]
+    """The regularized sums, by quantity. `kerrforce.regularize` makes one."""
+
+    def __init__(self, basis: str, fits: dict[str, Fit], stages: dict[str, dict[str, Array]], notes: list[str]) -> None:
+        """`stages` holds each quantity's modes as one parameter after another is taken off."""
+        self.basis, self.notes, self._stages = basis, notes, stages
+        self.value = {name: float(fit.value) for name, fit in fits.items()}
+        self.error = {name: float(fit.error) for name, fit in fits.items()}
+        self.last_mode = {name: fit.last for name, fit in fits.items()}
+
+    def __getitem__(self, name: str) -> float:
+        return self.value[name]
 
     def to_dict(self) -> dict[str, Any]:
-        values = {name: float(fit.value) for name, fit in self.fits.items()}
-        return values | {"error": {name: float(fit.error) for name, fit in self.fits.items()}}
+        """What `--json` prints."""
+        return self.value | {"error": self.error}
 
-    def figure(self, kind: str) -> bytes:
-        """As Fig. 1 (l-modes) or Fig. 2 (m-modes) of arXiv:1211.6446."""
-        figure = Figure(figsize=(6.4, 3.4 * len(self.stages)), layout="constrained")
-        for ax, (name, stages) in zip(
-            figure.subplots(len(self.stages), squeeze=False)[:, 0], self.stages.items(), strict=True
-        ):
-            for label, modes in stages.items():
-                ax.plot(np.arange(1, len(modes)), abs(modes[1:]), "o-", ms=3, lw=0.6, label=label)
-            if any(modes[1:].any() for modes in stages.values()):
-                ax.set(xscale="log", yscale="log")
-            ax.set(xlabel=f"${self.basis}$", ylabel=f"|{name}|")
-            ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-        return rendered(ax, kind)
+    def __repr__(self) -> str:
+        sums = (f"{name:>7} = {with_error(value, self.error[name])}" for name, value in self.value.items())
+        return "\n".join([*sums, *self.notes])
+
+
+def _figure(sums: Regularized, kind: str) -> bytes:
+    """As Fig. 1 (l-modes) or Fig. 2 (m-modes) of arXiv:1211.6446."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.4, 3.4 * len(sums._stages)), layout="constrained")
+    panels = figure.subplots(len(sums._stages), squeeze=False)[:, 0]
+    for ax, (name, stages) in zip(panels, sums._stages.items(), strict=True):
+        for label, modes in stages.items():
+            ax.plot(np.arange(1, len(modes)), abs(modes[1:]), "o-", ms=3, lw=0.6, label=label)
+        if any(modes[1:].any() for modes in stages.values()):
+            ax.set(xscale="log", yscale="log")
+        ax.set(xlabel=f"${sums.basis}$", ylabel=f"|{name}|")
+        ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return rendered(ax, kind)
 
 
 def regularize(
-    path: Path, field: str, order: int, puncture: int | None, side: int | None, point: Mapping[str, float]
+    modes: str | os.PathLike[str] | Mapping[str, Any] | Any,
+    *,
+    field: str = "scalar",
+    order: int = 6,
+    puncture: int | None = None,
+    side: int | None = None,
+    plot: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    **point: float,
 ) -> Regularized:
-    table = read_modes(path, quantities.names(spin_of(field)))
+    """Regularize and sum modes that were computed elsewhere. See docs/parameters.md.
+
+    `modes` is the path of a table, or a mapping of columns such as a DataFrame. The point is given as for
+    `parameters`. Nothing is written unless `plot` names a .png or .pdf file, which only `force` replaces.
+    """
+    figure, names = None if plot is None else _arguments.path("plot", plot), quantities.names(spin_of(field))
+    if figure and figure.suffix.lower() not in (".png", ".pdf"):
+        raise InputError(f"--plot {figure} has no known ending. End it with .png or .pdf.")
+    refuse_to_overwrite([figure] if figure else [], _arguments.flag("force", force), "Choose another name")
+    if side is not None:
+        remedy = "Give -1 for the inner side, 1 for the outer or 0 for their mean"
+        side = _arguments.whole("side", side, (-1, 0, 1), remedy)
+    for name, value in point.items():
+        if _arguments.reals(**{name: value})[0].ndim:
+            raise _arguments.refusal(name, value, "The modes belong to one point: give one number")
+    is_path = isinstance(modes, str | os.PathLike)
+    table = read_modes(_arguments.path("modes", modes), names) if is_path else from_columns(modes, names)
+    sums = _summed(table, field, order, puncture, side, point)
+    for note in sums.notes:
+        log.warning("%s", note)
+    if figure and (image := drawn(figure.name, lambda: _figure(sums, figure.suffix[1:].lower()))):
+        write_file(figure, image)
+    return sums
+
+
+def _summed(
+    table: ModeTable, field: str, order: int, puncture: int | None, side: int | None, point: Mapping[str, float]
+) -> Regularized:
     if table.basis == "m" and puncture is None:
-        raise InputError(f"{path} holds m-modes. Say which puncture they were computed with, as in --puncture 2.")
-    if side not in (None, -1, 0, 1):
-        raise InputError(
-            f"side = {side} cannot be used. Give -1 for the inner side, 1 for the outer or 0 for their mean."
-        )
+        raise InputError("These are m-modes. Say which puncture they were computed with, as in --puncture 2.")
     found = parameters(field, table.basis, order, puncture=puncture, **point)
     n = np.arange(len(next(iter(table.columns.values()))))
     weight = l_modes.weight if table.basis == "l" else m_modes.weight
@@ -65,7 +112,7 @@ def regularize(
         for k, value in found.get(name, {}).items():
             if value:
                 modes = stages[name][f"less [{k}]"] = modes - value * weight(k, n) * (sides if k == -1 else 1)
-        following = max(order, (puncture or 0) // 2 * 2) + 2
+        following = int(max(order, (puncture or 0) // 2 * 2)) + 2
         fits[name] = fit = sum_remainder(modes, weight, following, 4 * table.rounding[name])
         notes += _diagnosis(name, fit, table.basis, following)
     if len(n) < 9:

@@ -2,6 +2,7 @@
 
 import base64
 import dataclasses
+import functools
 import platform
 from importlib.metadata import version
 from pathlib import Path
@@ -10,10 +11,13 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from . import _figures, _summary
+from . import _summary
+from ._drawing import drawn, new_axes, rendered
 from ._files import csv_text, write_file
 from ._result import Result
 from ._version import VERSION
+
+FIGURE_NAMES = ("orbit", "modes", "force", "parts", "settling", "field", "waveform", "balance", "budget")
 
 
 def _template() -> jinja2.Template:
@@ -31,11 +35,22 @@ def _essentials(result: Result) -> dict[str, Any]:
     return {"result": result, "title": _summary.title(result), "answer": _summary.answer(result)}
 
 
+def _figures_shown(result: Result) -> dict[str, dict[str, str]]:
+    """Each figure's image and caption, but for any that cannot be drawn."""
+    shown = {}
+
+    def draw(name: str) -> None:
+        from ._figures import FIGURES
+
+        image = rendered(result.plot(name, new_axes()), "png", dpi=150)
+        shown[name] = {"data": base64.b64encode(image).decode(), "caption": FIGURES[name][1]}
+
+    for name in FIGURE_NAMES:
+        drawn(name, functools.partial(draw, name))
+    return shown
+
+
 def page(result: Result) -> str:
-    figures = {}
-    for name, (_, caption) in _figures.FIGURES.items():
-        image = _figures.rendered(_figures.draw(result, name, _figures.new_axes()), "png", dpi=150)
-        figures[name] = {"data": base64.b64encode(image).decode(), "caption": caption}
     settings = dataclasses.asdict(result._settings) | {"m_max": result.m_max, "tail": result.tail}
     for name in "n_r", "n_theta":
         sizes = sorted({getattr(mode.resolution, name) for mode in result._modes})
@@ -43,11 +58,11 @@ def page(result: Result) -> str:
     versions = {"kerrforce": VERSION, "Python": platform.python_version()}
     return _template().render(
         only_card=False,
-        figures=figures,
+        figures=_figures_shown(result),
         tables={name: getattr(_summary, name)(result) for name in ("sums", "fluxes", "budget")},
         given=result._record.given.strip(),
         settings={name: value for name, value in settings.items() if value is not None},
-        computed_by=result._record.version,
+        computed_by=", then ".join(result._record.versions),
         versions=versions | {name: version(name) for name in ("numpy", "scipy", "numba", "h5py")},
         **_essentials(result),
     )

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _effects, _waves
+from . import _arguments, _effects, _waves
 from ._budget import REMEDIES, Budget
 from ._record import Record
 from .solver.mode import FLUXES, QUANTITIES, Mode
@@ -73,14 +74,19 @@ class Result:
     """The self-force along an orbit, with its errors. `kerrforce.run` and `kerrforce.load` make one."""
 
     def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
+        if not isinstance(record, Record):
+            raise InputError("A Result is not made directly. Call kerrforce.run or kerrforce.load.")
         self._record, self._settings, self._orbit = record, record.settings, record.settings.orbit
-        self._modes = _usable_modes(record, tail, m_max)
+        self._modes = _usable_modes(record, m_max)
+        tail = None if tail is None else _stored_tail(record, tail)
         ladders = [record.tracks[mode.m].rungs for mode in self._modes]
-        evolved = np.array([mode.last_cycle() for mode in self._modes])
+        evolved = [mode.last_cycle() for mode in self._modes]
         self._budget = budget = Budget(record, ladders, self._settings.tail if tail is None else tail, evolved)
         a, p, e, x = self._settings.a, self._settings.p, self._settings.e, self._settings.x
         self._mirror = np.array([1, 1, 1, x])
-        self._force = budget.force * self._mirror + 0.0
+        self._fine = budget.force * self._mirror + 0.0  # on enough phases to interpolate
+        self._shown = slice(None, None, len(self._fine) // record.shown_phases(self._modes))
+        self._force = self._fine[self._shown]
 
         self.name, self.partial = record.name, not record.complete
         self.order, self.tail, self.m_max = self._settings.order, budget.tail, len(self._modes) - 1
@@ -91,7 +97,7 @@ class Result:
         self.t, self.r = orbit.elapsed(self.chi)[0], self._motion.r
         self.Phi, self.F_t, self.F_r, self.F_phi = self._force.T.copy()
         self.modes = np.rec.fromarrays(
-            np.moveaxis(evolved * self._mirror, -1, 0), [(name, float) for name in QUANTITIES]
+            np.moveaxis(budget.sum.modes[:, self._shown] * self._mirror, -1, 0), [(name, float) for name in QUANTITIES]
         )
 
         self.budget = {name: _floats(part) for name, part in budget.parts.items()}
@@ -108,21 +114,19 @@ class Result:
     def partial_sums(self) -> dict[int, Force[Array]]:
         """The sum with no tails (0), and after each tail that the puncture has."""
         lasts = [0, *range(self.order + 2, self.tail + 1, 2)]
-        return {last: Force(*(self._budget.sum.total(last) * self._mirror).T) for last in lasts}
-
-    def _mean(self, values: Array) -> float:
-        """Over t."""
-        return float(np.average(values, weights=1 / self._motion.chi_dot))
+        return {last: Force(*(self._budget.sum.total(last)[self._shown] * self._mirror).T) for last in lasts}
 
     @property
     def balance(self) -> dict[str, Balance]:
         """The mean losses of energy and of angular momentum."""
-        redshift, found = self._motion.proper_dot, {}
-        losses = {"energy": (self.F_t, self.error.F_t), "angular_momentum": (-self.F_phi, self.error.F_phi)}
+        redshift = self._orbit.motion(uniform_phases(len(self._fine))).proper_dot
+        _, F_t, _, F_phi = self._orbit.mean(self._fine * redshift[:, None])
+        losses = {"energy": (F_t, self.error.F_t), "angular_momentum": (-F_phi, self.error.F_phi)}
+        found = {}
         for i, (name, (loss, error)) in enumerate(losses.items()):
             ends = slice(2 * i, 2 * i + 2)
-            errors = error * self._mean(redshift) + sum(list(self.flux_error)[ends])
-            found[name] = Balance(self._mean(loss * redshift), sum(list(self.flux)[ends]), errors)
+            errors = error * self._orbit.mean_redshift + sum(list(self.flux_error)[ends])
+            found[name] = Balance(float(loss), sum(list(self.flux)[ends]), errors)
         return found
 
     def _part(self, sign: int) -> Force[Array]:
@@ -141,21 +145,22 @@ class Result:
     @functools.cached_property
     def effects(self) -> _effects.Effects:
         """What the force does to the particle."""
-        return _effects.effects(self._orbit, self._budget.force, self.orbit.x)
+        return _effects.effects(self._orbit, self._budget.force, np.array(self.error), self.orbit.x, self._shown)
 
     def at(self, chi: ArrayLike | None = None, *, t: ArrayLike | None = None) -> Force[Array]:
         """The field and force at any phases, or at any Boyer-Lindquist times since periapsis."""
         if (chi is None) == (t is None):
             raise InputError("Give either chi or t, as in result.at(chi=1.0) or result.at(t=50).")
-        phases = self._orbit.phase_at(np.asarray(t, float)) if chi is None else chi
-        return Force(*np.moveaxis(fourier.interpolate(self._force, phases), -1, 0))
+        phases = self._orbit.phase_at(_arguments.reals(t=t)[0]) if chi is None else _arguments.reals(chi=chi)[0]
+        return Force(*np.moveaxis(fourier.interpolate(self._fine, phases), -1, 0))
 
     def waveform(self, u: ArrayLike, theta: ArrayLike = np.pi / 2, phi: ArrayLike = 0.0) -> Array:
         """r Phi at null infinity, at these retarded times and angles, which broadcast.
 
         The origins of u and phi lie on the slice through periapsis.
         """
-        return _waves.waveform(self._settings.problem(), self._modes, u, theta, self.orbit.x * np.asarray(phi))
+        u, theta, phi = _arguments.reals(u=u, theta=theta, phi=phi)
+        return _waves.waveform(self._settings.problem(), self._modes, u, theta, self.orbit.x * phi)
 
     @property
     def advice(self) -> str:
@@ -198,6 +203,10 @@ class Result:
         def lists(force: Force[Array]) -> dict[str, list[float]]:
             return {name: values.tolist() for name, values in force._asdict().items()}
 
+        def rates(effects: _effects.EffectValues) -> dict[str, float | None]:
+            means = {name: getattr(effects, f"mean_{name}_rate", 0.0) for name in "ELQpex"}
+            return {name: mean if math.isfinite(mean) else None for name, mean in means.items()}
+
         return {
             "orbit": dataclasses.asdict(self.orbit),
             **{name: getattr(self, name).tolist() for name in ("chi", "t", "r", *QUANTITIES)},
@@ -206,10 +215,12 @@ class Result:
             "flux": self.flux._asdict(),
             "flux_error": self.flux_error._asdict(),
             "balance": {name: balance._asdict() for name, balance in self.balance.items()},
+            "rates": rates(self.effects) | {"error": rates(self.effects.error)},
             "conservative": lists(self.conservative),
             "dissipative": lists(self.dissipative),
             "partial_sums": {str(last): lists(total) for last, total in self.partial_sums.items()},
             **{name: getattr(self, name) for name in ("order", "tail", "m_max", "partial", "notes")},
+            "versions": list(self._record.versions),
         }
 
     def to_xarray(self) -> xarray.Dataset:
@@ -239,17 +250,20 @@ class Result:
         return card(self)
 
 
-def _usable_modes(record: Record, tail: int | None, m_max: int | None) -> list[Mode]:
+def _usable_modes(record: Record, m_max: int | None) -> list[Mode]:
     """The modes from m = 0 up that have an error estimate."""
     modes: list[Mode] = []
     while (track := record.tracks.get(len(modes))) and track.mode and len(track.rungs) > 1:
         modes.append(track.mode)
     if not modes or np.isnan(record.tails).any():
         raise Unfinished("The run is too young to give even a partial result. Let it go on, or run it again.")
-    if tail is not None and tail not in range(0, 2 * len(record.tails) + 1, 2):
-        raise InputError(f"tail = {tail} is not stored. Choose an even number from 0 to {2 * len(record.tails)}.")
-    if m_max is not None and m_max not in range(len(modes)):
-        raise InputError(
-            f"m_max = {m_max} is not stored. Choose from 0 to {len(modes) - 1}, or run again with a larger modes.m_max."
-        )
-    return modes if m_max is None else modes[: m_max + 1]
+    if m_max is None:
+        return modes
+    remedy = f"It is not stored: choose from 0 to {len(modes) - 1}, or run again with a larger modes.m_max"
+    return modes[: _arguments.whole("m_max", m_max, range(len(modes)), remedy) + 1]
+
+
+def _stored_tail(record: Record, tail: int) -> int:
+    last = 2 * len(record.tails)
+    remedy = f"It is not stored: choose an even number from 0 to {last}"
+    return _arguments.whole("tail", tail, range(0, last + 1, 2), remedy)

@@ -1,58 +1,49 @@
 """Carries out a run's plan: hands the modes to workers, a few seconds at a time, and keeps what comes back."""
 
 import dataclasses
-import logging
-import math
-import threading
+import functools
 import time
-from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from . import _cost
+from ._control import Control
 from ._folder import Folder
 from ._plan import rounds
-from ._record import Record, Rung, Track
-from ._workers import Workers
+from ._record import Record, Track
+from ._workers import ClusterLost, Job, Workers
 from .regularization import m_modes
-from .solver.evolution import evolve, node_steps_per_period
-from .solver.mode import Mode, Resolution
+from .solver.evolution import evolve
 from .solver.problem import Problem
 from .source.common import Array, Unfinished
 from .source.orbit import uniform_phases
 from .source.singular import SingularField
+from .source.stopping import Interrupted, Stop, until
 
-log = logging.getLogger("kerrforce")
-_SLICE = 2.0  # seconds of stepping between checkpoints
-_SAVE_EVERY = 0.5
-_SECONDS_PER_NODE_STEP = 3e-8  # typical of one core; used only for the warning
+_SAVE_EVERY = 0.5  # seconds
+_GRACE = 2.2  # seconds to wait, after a stop, for the slices in hand
+_PHASES_PER_JOB = 4  # of the tails: about half a second
 
-
-@dataclass
-class Control:
-    """When to stop early, and whom to tell of progress."""
-
-    deadline: float = math.inf  # on the clock of time.monotonic
-    stop: threading.Event = field(default_factory=threading.Event)
-    progress: Callable[[str, int, int], None] = lambda label, done, total: None
-    advanced: bool = False  # whether any work has come back yet
-
-    @property
-    def stopping(self) -> bool:
-        """However short the limit, some work is done first."""
-        return self.stop.is_set() or (self.advanced and time.monotonic() > self.deadline)
-
-    @property
-    def seconds(self) -> float:
-        return min(max(self.deadline - time.monotonic(), 0.5), _SLICE)
+Task = int | tuple[int, ...]  # a mode's m, or the phases of some tails
 
 
-def _tails(problem: Problem, last: int, phases: Array) -> Array:
-    events = (problem.orbit.event(chi) for chi in uniform_phases(problem.phases)[phases])
+def _tails(problem: Problem, last: int, phases: tuple[int, ...], stop: Stop) -> Array:
+    events = (problem.orbit.event(chi) for chi in until(stop, uniform_phases(problem.phases)[list(phases)]))
     fields = (SingularField(event, last, chart=problem.chart) for event in events)
     return np.stack([list(m_modes.tails(field, problem.order).values()) for field in fields], axis=1)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Goal:
+    """Each mode m on heights[m] rungs, and perhaps then evolved on the last."""
+
+    heights: list[int]
+    then_evolve: bool
+
+    def steps_left(self, m: int, track: Track) -> int:
+        return max(self.heights[m] - len(track.rungs), 0) + (self.then_evolve and not track.evolved)
 
 
 class Runner:
@@ -61,101 +52,127 @@ class Runner:
         self.problem, self.ladder = record.settings.problem(), record.settings.ladder()
         steady = dataclasses.replace(self.problem, steady=True, duration=0.0)
         self.on_rungs = self.problem if record.settings.e else steady
+        self._running: dict[Future[Any], Task] = {}
         self._unsaved: set[int | None] = set()  # values of m; None stands for the tails
-        self._saved_at = time.monotonic()
+        self._saved_at, self._ending = time.monotonic(), False
 
     def run(self) -> None:
-        settings = self.record.settings
-        if settings.e:  # a closer periapsis needs more modes, and the finer grids take most of the time
-            count = 10 + 40 / settings.orbit.periapsis if settings.m_max is None else settings.m_max + 1
-            self._announce(self.ladder[1], count, 2 * count + 10, 2.5 if len(self.ladder) > 2 else 1.5)
+        settings, tracks = self.record.settings, self.record.tracks
+        if settings.e:
+            _cost.announce_eccentric(settings, self.workers.slots)
         for number, heights in enumerate(rounds(self.record)):
             self.climb(heights, "Modes" if number == 0 else "Refining")
+        while len(tracks.get(len(heights), Track()).rungs) > 1:  # another release's plan may have asked for more
+            heights = [*heights, len(tracks[len(heights)].rungs)]
         if not settings.e and settings.duration != 0:
-            count = len(heights)
-            self._announce(
-                self.ladder[max(heights) - 1],
-                count,
-                4 * count / self.problem.samples if self.problem.brief else count / 2 + 5,
-            )
+            _cost.announce_circular(settings, self.ladder[max(heights) - 1], len(heights), self.workers.slots)
             self.climb(heights, "Evolving", then_evolve=True)
-        self.record.tracks = {m: self.record.tracks[m] for m in range(len(heights))}
+        self.record.tracks = {m: tracks[m] for m in range(len(heights))}
         self.record.complete = True
-
-    def _announce(self, resolution: Resolution, modes: float, periods: float, refinement: float = 1) -> None:
-        """Warn of a long run, given the periods that all its modes will take to settle."""
-        if self.problem.duration:
-            periods = modes * self.problem.duration / self.problem.orbit.period
-        work = refinement * periods * node_steps_per_period(self.problem, resolution)
-        cores = min(self.workers.slots, round(modes))
-        if (minutes := _SECONDS_PER_NODE_STEP * work / cores / 60) > 0.5:
-            log.warning("This run is long: roughly %d min in all, on %d cores.", math.ceil(minutes), cores)
 
     def climb(self, heights: list[int], label: str, then_evolve: bool = False) -> None:
         """Bring each mode m to heights[m] rungs, and compute any tails that are missing."""
-        tracks, running = self.record.tracks, dict[Future[Any], int | Array]()
-        (missing,) = np.nonzero(np.isnan(self.record.tails[0, :, 0]))
-        tails = [missing[start : start + 4] for start in range(0, len(missing), 4)]
-
-        def steps_left(m: int) -> int:
-            track = tracks.setdefault(m, Track())
-            return max(heights[m] - len(track.rungs), 0) + (then_evolve and not track.evolved)
-
-        block, total = self.problem.block, sum(map(steps_left, range(len(heights))))
+        goal = _Goal(heights, then_evolve)
+        for m in range(len(heights)):
+            self.record.tracks.setdefault(m, Track())
         try:
-            while True:
-                busy = [job for job in running.values() if isinstance(job, int)]
-                waiting = [m for m in range(len(heights)) if steps_left(m) and m not in busy]
-                # Finish what is under way first, and take together the modes that share a table. m = 0 runs
-                # ahead: it is the slowest, and builds each grid's table while the others are busy.
-                waiting.sort(key=lambda m: (not tracks[m].checkpoint, m > 0, m // block, len(tracks[m].rungs), m))
-                while (waiting or tails) and len(running) < self.workers.slots and not self.control.stopping:
-                    if tails and (running or not waiting):
-                        last, phases = self.record.settings.last_stored_tail, tails.pop()
-                        running[self.workers.submit(_tails, self.problem, last, phases)] = phases
-                    else:
-                        m = waiting.pop(0)
-                        running[self._submit(m, len(tracks[m].rungs) < heights[m])] = m
-                self.control.progress(label, total - sum(map(steps_left, range(len(heights)))), total)
-                if not running:
-                    break
-                for future in wait(running, _SAVE_EVERY, FIRST_COMPLETED).done:
-                    self._keep(running.pop(future), future.result())
-                if time.monotonic() > self._saved_at + _SAVE_EVERY:
-                    self.save()
+            self._work_towards(goal, label)
+        except ClusterLost as error:
+            self._wind_down(0)
+            raise ClusterLost(error.cause, self._how_to_go_on()) from None
         except BaseException:
-            self.save()
+            self._wind_down(_GRACE)
             raise
-        if waiting or tails:
-            self.save()
-            kept = "The work is saved: run the same command to go on" if self.folder else "Run the command again"
-            raise Unfinished(f"Stopped before the end. {kept}.")
+        if self._running or self._waiting(goal) or self._missing_tails():
+            self._wind_down(0 if self.workers.absent() else _GRACE)
+            raise Unfinished(f"Stopped before the end. {self._how_to_go_on()}")
 
-    def _submit(self, m: int, new_rung: bool) -> Future[Any]:
-        track = self.record.tracks[m]
-        problem = self.on_rungs if new_rung else self.problem
+    def _how_to_go_on(self) -> str:
+        return "The work is saved: run the same command to go on." if self.folder else "Run the command again."
+
+    def _stopping(self) -> bool:
+        return self._ending or self.control.stopping
+
+    def _work_towards(self, goal: _Goal, label: str) -> None:
+        def steps_left() -> int:
+            return sum(goal.steps_left(m, self.record.tracks[m]) for m in range(len(goal.heights)))
+
+        total = steps_left()
+        while not self._stopping():
+            self._fill_slots(goal)
+            self.control.progress(label, total - steps_left(), total)
+            if not self._running:
+                return
+            ended = wait(self._running, _SAVE_EVERY, FIRST_COMPLETED).done
+            for future in ended:
+                self._keep(future)
+            self.workers.check()
+            if self.control.overdue and not ended and self.workers.absent():
+                self.control.stop.set()  # no progress can be waited for
+            if self.control.overdue or time.monotonic() > self._saved_at + _SAVE_EVERY:
+                self._save()
+
+    def _wind_down(self, seconds: float) -> None:
+        """Tell the jobs in flight to end, wait this long for them, and save what they have done."""
+        self._ending = True
+        try:
+            for future in wait(self._running, seconds).done:
+                if not future.cancelled() and future.exception() is None:
+                    self._keep(future)
+        finally:
+            self._running.clear()
+            self._save()
+
+    def _waiting(self, goal: _Goal) -> list[int]:
+        """Finish what is under way first, and take together the modes that share a table.
+
+        m = 0 runs ahead: it is the slowest, and builds each grid's table while the others are busy.
+        """
+        tracks, block = self.record.tracks, self.problem.block
+        idle = (m for m in range(len(goal.heights)) if m not in self._running.values())
+        waiting = (m for m in idle if goal.steps_left(m, tracks[m]))
+        return sorted(waiting, key=lambda m: (not tracks[m].checkpoint, m > 0, m // block, len(tracks[m].rungs), m))
+
+    def _missing_tails(self) -> list[tuple[int, ...]]:
+        busy = {phase for task in self._running.values() if isinstance(task, tuple) for phase in task}
+        missing = [int(phase) for phase in np.flatnonzero(np.isnan(self.record.tails[0, :, 0])) if phase not in busy]
+        return [tuple(missing[start : start + _PHASES_PER_JOB]) for start in range(0, len(missing), _PHASES_PER_JOB)]
+
+    def _fill_slots(self, goal: _Goal) -> None:
+        """One mode goes first, to build the table. The tails, which need none, fill the other slots meanwhile."""
+        modes = self._waiting(goal)
+        ahead = 0 if self._running else 1
+        tasks: list[Task] = [*modes[:ahead], *self._missing_tails(), *modes[ahead:]]
+        for task in tasks[: self.workers.slots - len(self._running)]:
+            self._running[self.workers.submit(self._job(task, goal), self._stopping)] = task
+
+    def _job(self, task: Task, goal: _Goal) -> Job:
+        if isinstance(task, tuple):
+            return functools.partial(_tails, self.problem, self.record.settings.last_stored_tail, task)
+        track = self.record.tracks[task]
+        new_rung = len(track.rungs) < goal.heights[task]
+        problem = (self.on_rungs if new_rung else self.problem).sampled_like(track.mode)
         resolution = self.ladder[len(track.rungs) - (not new_rung)]
         resume = track.checkpoint if track.checkpoint and track.checkpoint.resolution == resolution else None
-        return self.workers.submit(evolve, problem, m, resolution, resume, self.control.seconds)
+        return functools.partial(evolve, problem, task, resolution, resume, self.control.seconds)
 
-    def _keep(self, job: int | Array, outcome: Any) -> None:
-        self.control.advanced = True
-        if isinstance(job, int):
-            self.record.tracks[job] = _extended(self.record.tracks[job], outcome)
+    def _keep(self, future: Future[Any]) -> None:
+        task = self._running.pop(future)
+        try:
+            outcome = self.workers.outcome(future)
+        except Interrupted:
+            return
+        if isinstance(task, tuple):
+            self.record.tails[:, task] = outcome
+            self._unsaved.add(None)
         else:
-            self.record.tails[:, job] = outcome
-        self._unsaved.add(job if isinstance(job, int) else None)
+            self.record.tracks[task] = self.record.tracks[task].extended(outcome)
+            self._unsaved.add(task)
 
-    def save(self) -> None:
-        unsaved: Iterable[int | None] = self._unsaved
-        self._unsaved = set()
+    def _save(self) -> None:
+        unsaved, self._unsaved = self._unsaved, set()
         if self.folder:
             self.folder.checkpoint(self.record, unsaved)
+        if unsaved:
+            self.control.advanced.set()
         self._saved_at = time.monotonic()
-
-
-def _extended(track: Track, mode: Mode) -> Track:
-    if not mode.finished:
-        return dataclasses.replace(track, checkpoint=mode)
-    same_grid = track.mode is not None and track.mode.resolution == mode.resolution
-    return Track(track.rungs if same_grid else (*track.rungs, Rung.of(mode)), mode)

@@ -12,13 +12,15 @@ from .regularization import m_modes
 from .solver.mode import Resolution
 from .solver.problem import Problem
 from .source.common import Array, InputError
-from .source.orbit import Orbit
+from .source.orbit import Orbit, separatrix
 from .source.puncture import LAST_TAIL
 from .source.singular import SingularField
 
 _TUBE = {2: 0.3, 4: 0.55, 6: 0.7}  # a higher order holds further out, and a distant wall is easier to resolve
 _CIRCULAR_GOAL, _ECCENTRIC_GOAL = {2: 1e-4, 4: 1e-6, 6: 1e-7}, {2: 1e-3, 4: 1e-4, 6: 3e-5}
 _LADDER = (10, 12, 16, 22, 28, 38, 50, 66, 88, 116, 154)  # n_theta, in steps of about 4/3
+_MOST_PHASES = 1024
+_WORST_CLOCK = 1e-4  # the force's relative error was found to be some hundred times the clock's
 _LARGEST_TABLE = 6_000_000  # phases times nodes, which takes about 2 GB
 
 
@@ -51,6 +53,11 @@ class Settings:
     @classmethod
     def resolve(cls, config: Config) -> Self:
         orbit, tolerance, grid = config.orbit.prograde(), config.accuracy.tolerance, config.grid
+        if not orbit.circular and Problem(orbit, phases=_MOST_PHASES).clock_error > _WORST_CLOCK:
+            raise InputError(
+                f"p = {orbit.p:.14g} is only {orbit.p - separatrix(orbit.a, orbit.e):.1g} outside the separatrix. The "
+                "orbit whirls too long for the table of the source. Choose a p at least 0.0002 outside it."
+            )
         order = config.source.order or (_best_order(orbit) if tolerance else 2)
         goal = tolerance or _ECCENTRIC_GOAL[order]
         settings = cls(
@@ -111,6 +118,7 @@ class Settings:
             self.duration,
             settled,
             interval,
+            wave_error=share * self.goal / math.sqrt(self.orbit.periapsis),  # the dipole's amplitude is the speed
         )
 
     def ladder(self) -> list[Resolution]:
@@ -142,4 +150,4 @@ def _best_order(orbit: Orbit) -> int:
 def _phases(orbit: Orbit, order: int, goal: float) -> int:
     """Each order of the puncture is a higher power of the motion, and so has more harmonics."""
     level = max(goal * 10 ** (-3.5 - order / 3), 1e-14)
-    return int(np.clip(8 * math.ceil(orbit.bandwidth(level, Problem(orbit).chart) / 4), 16, 512))
+    return int(np.clip(8 * math.ceil(orbit.bandwidth(level, Problem(orbit).chart) / 4), 16, _MOST_PHASES))

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from ._result import Result
 
 
+SYMBOLS = dict(zip(QUANTITIES, (r"\Phi^R", "F_t", "F_r", r"F_\varphi"), strict=True))
+
+
 class Table(NamedTuple):
     caption: str
     header: list[str]

@@ -1,25 +1,50 @@
 """Many runs from one config. Each has its own folder, so a sweep resumes as a run does."""
 
 import contextlib
+import hashlib
 import itertools
 import json
+import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ._api import blank_record, compute
+import xarray
+
+from ._api import PathLike, blank_record, compute, destination, request_for
+from ._arguments import shown
+from ._control import Control
 from ._files import Busy, locked, make_folder, refuse_to_overwrite, write_file
 from ._reading import Request, SettingError, flatten
-from ._runner import Control
-from ._sweep_table import Row, failed_row, finished_row, write_tables
-from ._workers import Workers
+from ._sweep_table import Row, dataset, failed_row, finished_row, write_tables
+from ._workers import ClusterLost, Workers, WrongVersion, open_workers
 from .source.common import InputError, Unfinished
 
+log = logging.getLogger("kerrforce")
 MOST_RUNS = 20_000
+_FAILURES_NAMED = 5
+
+
+def sweep(
+    config: PathLike | Mapping[str, Any] | object | None = None,
+    *,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    **settings: Any,
+) -> xarray.Dataset:
+    """One run for each combination of the lists under [sweep], as the table of sweep.h5.
+
+    The arguments are those of `run`. The lists may also come as a keyword, as in `sweep={"p": [6, 8]}`.
+    """
+    runs, (folder, force) = Sweep.of(request_for(config).overriding(settings)), destination(out, force)
+    with open_workers(jobs, scheduler) as workers:
+        return dataset(runs.run(folder, workers, Control(), force), runs.base.given)
 
 
 @dataclass(frozen=True)
@@ -31,10 +56,13 @@ class Sweep:
     @classmethod
     def of(cls, request: Request) -> "Sweep":
         """Refuses anything that is wrong, but for orbits that do not exist."""
-        base, points = replace(request, sweep={}), {}
+        base = replace(request, sweep={})
+        points: dict[str, dict[str, Any]] = {}
         configs: dict[str, dict[str, Any]] = {}
         for point in _points(request):
             name = "_".join(f"{key.split('.')[1]}={_plain(value)}" for key, value in sorted(point.items()))
+            if name in points and points[name].get("output.name") != point.get("output.name"):
+                name += "-" + hashlib.sha256(ascii(point["output.name"]).encode()).hexdigest()[:8]
             points[name], configs[name] = point, {}
             try:
                 configs[name] = dict(flatten(base.overriding(point).check().model_dump(exclude={"output": {"name"}})))
@@ -47,34 +75,46 @@ class Sweep:
 
     def run(
         self,
-        folder: Path,
+        folder: Path | None,
         workers: Workers,
         control: Control,
         force: bool = False,
         shard: tuple[int, int] | None = None,
     ) -> list[Row]:
         """With a `shard` (i, n), do every nth run from the ith, and leave the tables to a last call."""
-        make_folder(folder)
-        with contextlib.nullcontext() if shard else locked(folder):
-            self._claim(folder, force)
-            names = list(self.points)[slice(shard[0], None, shard[1]) if shard else slice(None)]
-            rows: list[Row] = []
-            quiet = replace(control, progress=lambda *_: None)
-            # One orbit has work for about eight cores, so a cluster takes several at once.
-            with ThreadPoolExecutor(1 + workers.slots // 8) as orbits:
-                try:
-                    control.progress("Orbits", 0, len(names))
-                    for row in orbits.map(lambda name: self._run_one(name, folder, workers, quiet), names):
-                        rows += [row] if row else []
-                        control.progress("Orbits", len(rows), len(names))
-                except BaseException:
-                    control.stop.set()
-                    raise
-            if rows and not shard:
+        names = list(self.points)[slice(shard[0], None, shard[1]) if shard else slice(None)]
+        rows: list[Row] = []
+        with contextlib.ExitStack() as stack:
+            if folder:
+                make_folder(folder) if shard else stack.enter_context(locked(folder))
+                self._claim(folder, force)
+            why = ""
+            try:
+                rows.extend(self._rows(names, folder, workers, control))
+            except ClusterLost as error:
+                why = f"{error.cause} "
+            if folder and rows and not shard:
                 write_tables(rows, folder, self.base.given, partial=len(rows) < len(names))
         if len(rows) < len(names):
-            raise Unfinished(f"{len(rows)} of {len(names)} orbits are done and saved. Run the same command to go on.")
+            kept = "done and saved. Run the same command to go on" if folder else "done. Give `out` to keep them"
+            raise Unfinished(f"{why}{len(rows)} of {len(names)} orbits are {kept}.")
+        for reason in [row["reason"] for row in rows if row["status"] == "failed"][:_FAILURES_NAMED]:
+            log.warning("An orbit failed. %s", reason)
         return rows
+
+    def _rows(self, names: list[str], folder: Path | None, workers: Workers, control: Control) -> Iterator[Row]:
+        """Those of the runs that end. One orbit has work for about eight cores, so a cluster takes several at once."""
+        quiet = replace(control, progress=lambda *_: None)
+        with ThreadPoolExecutor(1 + workers.slots // 8) as orbits:
+            try:
+                control.progress("Orbits", 0, len(names))
+                rows = orbits.map(lambda name: self._run_one(name, folder, workers, quiet), names)
+                for done, row in enumerate(filter(None, rows), 1):
+                    control.progress("Orbits", done, len(names))
+                    yield row
+            except BaseException:
+                control.stop.set()
+                raise
 
     def _claim(self, folder: Path, force: bool) -> None:
         """A sweep may grow in its folder, but not change."""
@@ -99,22 +139,21 @@ class Sweep:
             refuse_to_overwrite([folder / "sweep.csv", folder / "sweep.h5"], force)
         write_file(manifest, json.dumps({"format_version": 1, "runs": self.configs}))
 
-    def _run_one(self, name: str, folder: Path, workers: Workers, control: Control) -> Row | None:
+    def _run_one(self, name: str, folder: Path | None, workers: Workers, control: Control) -> Row | None:
         """None if the run is still to finish."""
         if control.stopping:
             return None
-        request, path = self.base.overriding(self.points[name]), folder / "runs" / name
+        request, path = self.base.overriding(self.points[name]), folder / "runs" / name if folder else None
+        fresh = path is not None and not (path / "modes.h5").exists()
         try:
-            result = compute(
-                blank_record(request), workers, control, path, not (path / "modes.h5").exists(), report=False
-            )
+            result = compute(blank_record(request), workers, control, path, fresh, report=False)
+        except (OSError, ClusterLost, WrongVersion):  # these would fail the other orbits too
+            raise
         except (Unfinished, Busy):
             return None
-        except OSError:  # a full disk would fail the others too
-            raise
         except Exception as error:
             return failed_row(request.values, self.points[name], str(error) or type(error).__name__)
-        return finished_row(result, self.points[name], f"runs/{name}")
+        return finished_row(result, self.points[name], f"runs/{name}" if folder else "")
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any] | None) -> str:
@@ -131,16 +170,19 @@ def _plain(value: Any) -> str:
     try:
         return repr(float(value) + 0.0).removesuffix(".0")
     except (TypeError, ValueError, OverflowError):
-        return re.sub(r"[^a-z0-9]", "-", str(value).lower())[:20]
+        return re.sub(r"[^a-z0-9]", "-", (value if isinstance(value, str) else shown(value)).lower())[:20]
 
 
 def _points(request: Request) -> Iterator[dict[str, Any]]:
     if not request.sweep:
-        raise InputError(f'{request.path} has no [sweep] section. Add one, with lists such as "orbit.a" = [0, 0.5].')
+        raise InputError(
+            f'{request.path or "The config"} has no [sweep] section. Add one, with lists such as "orbit.a" = [0, 0.5].'
+        )
     axes = []
     for key, values in request.sweep.items():
+        values = _listed(values)
         if not isinstance(values, list) or not values:
-            raise InputError(f"{key} = {values!r} under [sweep] is not a list of values. Write it as in [0, 0.5].")
+            raise InputError(f"{key} = {shown(values)} under [sweep] is not a list of values. Write it as in [0, 0.5].")
         axes.append([_orbit(request, value) if key == "orbits" else {key: value} for value in values])
     if (count := math.prod(map(len, axes))) > MOST_RUNS:
         raise InputError(
@@ -150,14 +192,20 @@ def _points(request: Request) -> Iterator[dict[str, Any]]:
         point = {key: value for part in parts for key, value in part.items()}
         if len(point) < sum(map(len, parts)):
             raise InputError(
-                f"A setting is both in `orbits` and in a list of its own under [sweep]: {parts}. Keep one."
+                f"A setting is both in `orbits` and in a list of its own under [sweep]: {shown(parts)}. Keep one."
             )
         yield point
 
 
+def _listed(values: Any) -> Any:
+    """A tuple, a range or an array as a list."""
+    return list(values) if isinstance(values, tuple | range) else getattr(values, "tolist", lambda: values)()
+
+
 def _orbit(request: Request, entry: Any) -> dict[str, Any]:
+    entry = _listed(entry)
     if isinstance(entry, list) and 2 <= len(entry) <= 4:
         entry = dict(zip("apex", entry, strict=False))
     if not isinstance(entry, dict) or not entry:
-        raise InputError(f"{entry!r} in `orbits` is not an orbit. Write [a, p], [a, p, e] or {{a = 0.5, p = 10}}.")
+        raise InputError(f"{shown(entry)} in `orbits` is not an orbit. Write [a, p], [a, p, e] or {{a = 0.5, p = 10}}.")
     return {request.resolve(key): value for key, value in flatten(entry)}

@@ -1,5 +1,6 @@
 """A sweep's results: sweep.csv, sweep.h5 and the plots."""
 
+import functools
 import io
 import math
 from pathlib import Path
@@ -7,16 +8,17 @@ from typing import Any
 
 import numpy as np
 import xarray
-from matplotlib.figure import Figure
 
-from ._figures import SYMBOLS, rendered
+from ._drawing import drawn, rendered
 from ._files import csv_text, write_file
-from ._hdf5 import FORMAT_VERSION
 from ._result import Result
+from ._summary import SYMBOLS
 from ._version import VERSION
 from .solver.mode import FLUXES, QUANTITIES
 
 Row = dict[str, Any]
+FORMAT_VERSION = 2  # it adds the errors of the rates to version 1
+_TEXT_SETTINGS = ("output.name", "evolution.start")
 _RATES = ("mean_E_rate", "mean_L_rate", "mean_p_rate", "mean_e_rate")
 _NUMBERS = (
     *"apex",
@@ -29,6 +31,7 @@ _NUMBERS = (
     "m_max",
 )
 _TEXTS = ("status", "reason", "folder")
+_RATE_ERRORS = tuple(f"{name}_error" for name in _RATES)  # these come last, so that older columns keep their places
 
 
 def _number(value: Any) -> float:
@@ -40,8 +43,14 @@ def _number(value: Any) -> float:
 
 def _row(point: dict[str, Any], **values: Any) -> Row:
     swept = {key: value for key, value in point.items() if not key.startswith("orbit.")}
-    others = {key: str(value) if math.isnan(_number(value)) else _number(value) for key, value in swept.items()}
-    return dict.fromkeys(_NUMBERS, math.nan) | dict.fromkeys(_TEXTS, "") | values | others
+    others = {key: str(value) if key in _TEXT_SETTINGS else _number(value) for key, value in swept.items()}
+    return (
+        dict.fromkeys(_NUMBERS, math.nan)
+        | dict.fromkeys(_TEXTS, "")
+        | others
+        | dict.fromkeys(_RATE_ERRORS, math.nan)
+        | values
+    )
 
 
 def finished_row(result: Result, point: dict[str, Any], folder: str) -> Row:
@@ -53,6 +62,7 @@ def finished_row(result: Result, point: dict[str, Any], folder: str) -> Row:
         **{f"{name}_error": error for name, error in result.error._asdict().items()},
         **result.flux._asdict(),
         **{name: getattr(result.effects, name) for name in _RATES},
+        **{f"{name}_error": getattr(result.effects.error, name) for name in _RATES},
         m_max=result.m_max,
         status="done",
         reason=" ".join(result.notes),
@@ -70,34 +80,44 @@ def failed_row(settings: dict[str, Any], point: dict[str, Any], reason: str) -> 
     )
 
 
+def _columns(rows: list[Row]) -> dict[str, list[Any]]:
+    """A setting that only some runs have is blank in the others."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name, "" if name in _TEXT_SETTINGS else math.nan) for row in rows] for name in names}
+
+
+def dataset(rows: list[Row], given: str) -> xarray.Dataset:
+    attributes = {"format": "kerrforce sweep", "format_version": FORMAT_VERSION, "code_version": VERSION}
+    columns = {name: ("run", np.array(column)) for name, column in _columns(rows).items()}
+    return xarray.Dataset(columns, attrs=attributes | {"config": given}).set_coords(list("apex"))
+
+
 def write_tables(rows: list[Row], folder: Path, given: str, partial: bool) -> None:
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    cells = ([row.get(name, "") for name in names] for row in rows)
-    text = csv_text(names, (["" if cell != cell else cell for cell in line] for line in cells))
+    columns = _columns(rows)
+    lines = zip(*columns.values(), strict=True)
+    text = csv_text(list(columns), (["" if cell != cell else cell for cell in line] for line in lines))
     if partial:
         write_file(folder / "sweep-partial.csv", text)
         return
-    columns = {name: np.array([row.get(name, math.nan) for row in rows]) for name in names}
-    attributes = {
-        "format": "kerrforce sweep",
-        "format_version": FORMAT_VERSION,
-        "code_version": VERSION,
-        "config": given,
-    }
-    table = xarray.Dataset({name: ("run", column) for name, column in columns.items()}, attrs=attributes)
     buffer = io.BytesIO()
-    table.set_coords(list("apex")).to_netcdf(buffer, engine="h5netcdf")  # type: ignore[call-overload,unused-ignore]
+    dataset(rows, given).to_netcdf(buffer, engine="h5netcdf")  # type: ignore[call-overload,unused-ignore]
     write_file(folder / "sweep.h5", buffer.getvalue())
-    done = {name: column[columns["status"] == "done"] for name, column in columns.items()}
-    varied = [name for name in names if (name in tuple("apex") or "." in name) and len(set(done[name])) > 1]
-    for name in varied:
-        write_file(folder / f"sweep-{name}.png", _plot(done, name, [other for other in varied if other != name]))
     write_file(folder / "sweep.csv", text)
     (folder / "sweep-partial.csv").unlink(missing_ok=True)
+    done = {name: np.array(column)[np.array(columns["status"]) == "done"] for name, column in columns.items()}
+    varied = [name for name in columns if (name in tuple("apex") or "." in name) and len(set(done[name])) > 1]
+    for name in varied:
+        path, others = folder / f"sweep-{name}.png", [other for other in varied if other != name]
+        if image := drawn(path.name, functools.partial(_plot, done, name, others)):
+            write_file(path, image)
 
 
 def _plot(columns: dict[str, Any], swept: str, others: list[str]) -> bytes:
     """One line for each combination of the other settings."""
+    from matplotlib.figure import Figure
+
+    if "output.name" in columns:  # a dollar sign would start a formula
+        columns = columns | {"output.name": np.array([name.replace("$", r"\$") for name in columns["output.name"]])}
     lines: dict[str, list[int]] = {}
     for i in np.argsort(columns[swept]):
         lines.setdefault(", ".join(f"{name} = {columns[name][i]}" for name in others), []).append(int(i))

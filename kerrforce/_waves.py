@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.interpolate import make_interp_spline
 
 from .solver.mode import Mode, folding
@@ -13,9 +12,8 @@ from .source.common import Array, InputError
 from .source.kerr import horizon
 
 
-def waveform(problem: Problem, modes: Sequence[Mode], u: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> Array:
+def waveform(problem: Problem, modes: Sequence[Mode], u: Array, theta: Array, phi: Array) -> Array:
     """r Phi at null infinity, where the chart's time is the retarded time."""
-    u, theta, phi = np.broadcast_arrays(np.asarray(u, float), np.asarray(theta, float), np.asarray(phi, float))
     if not ((theta >= 0) & (theta <= np.pi)).all():
         raise InputError(f"theta runs from {theta.min():g} to {theta.max():g}. Give it in radians, from 0 to pi.")
     chi = problem.orbit.phase_at(u, problem.chart)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..source.common import Array, compiled
-from .lanes import LANES, load, neighbours, store
+from ..source.common import Array
+from .lanes import LANES, load, neighbours, store, vectorised
 
 GHOSTS = 4
 MARGIN = 8  # unused entries before each row's first node; rows are whole multiples of it
@@ -29,7 +29,7 @@ FLOPS = 202
 """Additions, multiplications and divisions for each node and stage, leaving out the forcing and the ghosts."""
 
 
-@compiled
+@vectorised
 def _fill_ghosts(state: Array, nodes: int) -> None:
     first, last = MARGIN, MARGIN + nodes - 1
     for j in range(len(state)):
@@ -43,7 +43,7 @@ def _fill_ghosts(state: Array, nodes: int) -> None:
             store(state, (j, part, last + 1), outer)
 
 
-@compiled
+@vectorised
 def _differences(state: Array, j: int, part: int, i: int, even: Array) -> tuple[Any, Any, Any]:
     """A part's value at radial node i, its first difference, and its difference by an even stencil."""
     at = i + MARGIN
@@ -54,7 +54,7 @@ def _differences(state: Array, j: int, part: int, i: int, even: Array) -> tuple[
     return f[4], slope, bend
 
 
-@compiled
+@vectorised
 def _polar(state: Array, j: int, part: int, i: int, polar: Array) -> Any:
     first = min(max(j - GHOSTS, 0), len(state) - WIDTH)
     total = polar[j, 0] * load(state, (first, part, i + MARGIN))
@@ -63,7 +63,7 @@ def _polar(state: Array, j: int, part: int, i: int, polar: Array) -> Any:
     return total
 
 
-@compiled
+@vectorised
 def _stage(state: Array, base: Array, out: Array, step: float, c: Array, polar: Array, flat: Array) -> None:
     """out = base + step * d state/d chi, without the forcing. `c` holds the rows of `Coefficients`."""
     dt, spin = step * c[11, 0], c[12, 0]
@@ -91,7 +91,7 @@ def _stage(state: Array, base: Array, out: Array, step: float, c: Array, polar: 
             store(out, (j, 3, at), load(base, (j, 3, at)) + dt * d_vi)
 
 
-@compiled
+@vectorised
 def _add_forcing(out: Array, amount: float, forcing: Array, start: int) -> None:
     for j in range(len(forcing)):
         for part in range(4):
@@ -100,7 +100,7 @@ def _add_forcing(out: Array, amount: float, forcing: Array, start: int) -> None:
                 store(out, at, load(out, at) + amount * load(forcing, (j, part, i)))
 
 
-@compiled
+@vectorised
 def _interpolate(table: Array, chi: float, out: Array) -> None:
     """The periodic B-spline of degree 7 with these coefficients.
 
@@ -121,7 +121,7 @@ def _interpolate(table: Array, chi: float, out: Array) -> None:
         store(values, (i,), total)
 
 
-@compiled
+@vectorised
 def _gather_stages(y: Array) -> None:
     """Add the first three slopes to y[0] with the classical weights, from the states that they led to."""
     for i in range(0, y.shape[1], LANES):
@@ -130,7 +130,7 @@ def _gather_stages(y: Array) -> None:
         store(y, (0, i), start + (1 / 3) * gain)
 
 
-@compiled
+@vectorised
 def _add_outflow(state: Array, nodes: int, amount: float, weights: Array, outflow: Array) -> None:
     """Add the means over each end's sphere of |Pi|^2, Im(Pi* Psi) and |Psi|^2."""
     for end, i in enumerate((MARGIN, MARGIN + nodes - 1)):
@@ -141,7 +141,7 @@ def _add_outflow(state: Array, nodes: int, amount: float, weights: Array, outflo
             outflow[end, 2] += amount * weights[j] * (ur * ur + ui * ui)
 
 
-@compiled
+@vectorised
 def march(
     work: Array,
     chi: Array,

@@ -2,27 +2,33 @@
 
 Left to itself the compiler does not vectorise the wave equation's loop, because it cannot rule out that the
 arrays overlap. LLVM turns these values into whatever vector instructions the processor has.
-After editing this file delete `__pycache__`: numba's cache of the kernel does not notice.
+With NUMBA_DISABLE_JIT=1 they are plain arrays.
 """
 
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from ..source.common import Array
+from ..source.common import Array, Function, compiled
 
 LANES = 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _Lanes = type("_Lanes", (types.Type,), {"__module__": __name__})
 _lanes = _Lanes("Lanes")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def vectorised(function: Function) -> Function:
+    """Compile a function that works on lanes."""
+    return compiled(function, uses=sys.modules[__name__])
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -71,9 +77,21 @@ def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, index, value), generate
 
 
-load: Callable[[Any, tuple[int, ...]], Any] = intrinsic(_load)
-neighbours: Callable[[Any, Any, Any], tuple[Any, ...]] = intrinsic(_neighbours)
-store: Callable[[Any, tuple[int, ...], Any], None] = intrinsic(_store)
+def _plain_load(array: Array, index: tuple[int, ...]) -> Array:
+    return np.array(array[index[:-1]][index[-1] : index[-1] + LANES])
+
+
+def _plain_neighbours(*loads: Array) -> tuple[Array, ...]:
+    return tuple(np.concatenate(loads)[LANES + shift :][:LANES] for shift in range(-4, 5))
+
+
+def _plain_store(array: Array, index: tuple[int, ...], value: Array) -> None:
+    array[index[:-1]][index[-1] : index[-1] + LANES] = value
+
+
+load: Callable[[Any, tuple[int, ...]], Any] = _plain_load if config.DISABLE_JIT else intrinsic(_load)
+neighbours: Callable[..., tuple[Any, ...]] = _plain_neighbours if config.DISABLE_JIT else intrinsic(_neighbours)
+store: Callable[[Any, tuple[int, ...], Any], None] = _plain_store if config.DISABLE_JIT else intrinsic(_store)
 
 
 def _define(function: Callable[[Any, Any], Any], instruction: str) -> None:

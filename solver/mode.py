@@ -25,7 +25,7 @@ class Mode:
     m: int
     z: Array  # the grid
     theta: Array
-    field: Array  # (Psi, Pi) after the last step, which ends at or just before the last sample: [2, theta, r]
+    field: Array  # (Psi, Pi) after the last step, which ends near the last sample once finished: [2, theta, r]
     tau: Array  # the times of the samples
     force: Array  # record of the residual field's `QUANTITIES` at the particle, for m and -m
     signal: Array  # record of Psi on the equator at the horizon and at null infinity
@@ -37,6 +37,7 @@ class Mode:
     time_step_error: Array
     table_error: Array
     finished: bool
+    interim: dict[str, Array]  # what else the stepper needs to go on, if it stopped between two samples
 
     @property
     def resolution(self) -> Resolution:

@@ -8,12 +8,14 @@ from scipy.interpolate import CubicSpline
 
 from ..source import fourier
 from ..source.common import Array
+from ..source.stopping import Stop
 from . import kernel
 from .kernel import GHOSTS, MARGIN, WIDTH
 from .lanes import aligned_zeros
 from .operator import Operator
 
 _STABLE_STEP = 2.8  # the reach of fourth-order Runge-Kutta along the imaginary axis
+_NODE_STEPS_AT_ONCE = 3_000_000  # about a tenth of a second, after which a stop is noticed
 
 
 def _whole_rows(count: int) -> int:
@@ -48,6 +50,8 @@ class Stepper:
         self._tables = coefficients, table, first, self._nodes, polar, operator.flat, grid.polar_weights
         self._work = aligned_zeros(4, grid.n_theta, 4, width + 2 * MARGIN)
         self._sampled = self._work[0].copy()
+        self._burst = max(_NODE_STEPS_AT_ONCE // (self._nodes * grid.n_theta), 1)
+        self.interim: dict[str, Array] = {}
 
     def _complex(self, state: Array, columns: Array | slice) -> Array:
         parts = state[:, :, MARGIN : MARGIN + self._nodes][..., columns].swapaxes(0, 1)
@@ -67,15 +71,26 @@ class Stepper:
         """(Psi, Pi) at the sample that `cross` last reached, at these radial nodes."""
         return self._complex(self._sampled, columns)
 
-    def cross(self, segment: int, drive: Callable[[Array], Array]) -> Array:
+    def cross(self, segment: int, drive: Callable[[Array], Array], stop: Stop) -> Array | None:
         """Go from sample `segment` to the next; `drive` scales the forcing, given the fraction of the way.
 
         The sample falls between two steps, and is reached by a short step on a copy of the field.
-        Returns the time integrals of the squares of the field at the two ends.
+        Returns the time integrals of the squares of the field at the two ends. If it is stopped on the way it
+        returns None, and `field` and `interim` are all that it needs to go on.
         """
         first, last = self._last_step_before[segment : segment + 2]
-        chi = self._chi[2 * first : 2 * last + 1]
-        squares = kernel.march(self._work, chi, drive(chi / self._width - segment), *self._tables)
+        (step,) = self.interim.get("step", [first])
+        squares: Array = self.interim.get("squares", np.zeros(6)).reshape(2, 3)
+        while True:
+            end = min(step + self._burst, last)
+            chi = self._chi[2 * step : 2 * end + 1]
+            squares = squares + kernel.march(self._work, chi, drive(chi / self._width - segment), *self._tables)
+            if (step := end) == last:
+                break
+            if stop():
+                self.interim = {"step": np.array([step]), "squares": squares.ravel()}
+                return None
+        self.interim = {}
         self._sampled = self._work[0].copy()
         if (rest := (segment + 1) * self._width - chi[-1]) > 1e-13:
             chi = chi[-1] + rest * np.array([0, 0.5, 1])

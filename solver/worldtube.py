@@ -14,6 +14,7 @@ from ..source.effective import apply_wave_operator
 from ..source.kerr import Chart, horizon
 from ..source.orbit import Motion
 from ..source.puncture import Puncture
+from ..source.stopping import Stop, until
 from .grid import Grid
 from .kernel import EXTRAPOLATION, GHOSTS
 from .operator import Operator
@@ -34,6 +35,7 @@ class Worldtube:
         motion: Motion,
         punctures: Sequence[Puncture],
         ms: range,
+        stop: Stop,
     ) -> None:
         inside = np.hypot(grid.z - 1, grid.y[:, None]) < radius
         margin = EXTRAPOLATION.shape[1]
@@ -52,11 +54,11 @@ class Worldtube:
         gap, m = motion.r[:, None] - horizon(chart.a), np.array(ms)
         r, drift = horizon(chart.a) + gap * z, motion.r_dot[:, None] * z
         modes = np.empty((4, *r.shape, len(m)), complex)
-        for phase, puncture in enumerate(punctures):
+        for phase, puncture in enumerate(until(stop, punctures)):
             modes[:, phase] = puncture.modes(gap[phase] * (z - 1), y, m)
         self._terms = np.empty((len(m), 3, *r.shape), complex)
         block = 8192 // (len(r) * len(m)) + 1  # points whose tables stay in the cache
-        for start in range(0, len(z), block):
+        for start in until(stop, range(0, len(z), block)):
             at = slice(start, start + block)
             points = r[:, at], y[at], drift[:, at]
             terms = apply_wave_operator(
@@ -64,13 +66,13 @@ class Worldtube:
             )
             self._terms[..., at] = np.moveaxis(np.array(terms), -1, 0)
 
-    def last_harmonics(self, m: int) -> float:
-        """The size of the puncture in the highest harmonics of chi that the table holds."""
+    def missed(self, m: int, clock_error: float) -> float:
+        """The size of the puncture in the table's highest harmonics of chi, and the share that the clock misses."""
         psi = self._terms[self._ms.index(m), 0]
         if len(psi) == 1:
             return 0.0
         highest = abs(np.fft.fft(psi, axis=0, norm="forward")[len(psi) // 2 - 1 : len(psi) // 2 + 2])
-        return float(highest.mean(axis=0).max())
+        return float(highest.mean(axis=0).max() + clock_error * np.median(abs(psi)))
 
     def equator(self, m: int) -> Array:
         """What the tube leaves out of Psi on the equator of its window: [phase, r]."""

@@ -6,6 +6,8 @@ from scipy import fft
 
 from .common import Array
 
+_WAVES_AT_ONCE = 1_000_000  # points times harmonics, which take about 50 MB
+
 
 def _wavenumbers(count: int) -> Array:
     return (np.arange(count) + count // 2) % count - count // 2
@@ -39,8 +41,23 @@ def spline_coefficients(f: Array, degree: int) -> Array:
 
 def interpolate(f: Array, chi: ArrayLike) -> Array:
     """The values at any phases."""
-    k = _wavenumbers(len(f))
-    angle = np.multiply.outer(np.asarray(chi, float), k)
-    waves = np.where(2 * abs(k) == len(f), np.cos(angle), np.exp(1j * angle))
-    values = np.tensordot(waves, fft.fft(f, axis=0, norm="forward"), 1)
+    k, spectrum = _wavenumbers(len(f)), fft.fft(f, axis=0, norm="forward")
+
+    def at(phases: Array) -> Array:
+        angle = np.outer(phases, k)
+        return np.tensordot(np.where(2 * abs(k) == len(f), np.cos(angle), np.exp(1j * angle)), spectrum, 1)
+
+    chi = np.asarray(chi, float)
+    blocks = np.array_split(chi.ravel(), chi.size * len(f) // _WAVES_AT_ONCE + 1)
+    values = np.concatenate([at(block) for block in blocks]).reshape(chi.shape + f.shape[1:])
     return values if np.iscomplexobj(f) else values.real
+
+
+def unresolved(f: Array) -> Array:
+    """A bound on what interpolation misses around each sample: twice the part in the top quarter of the harmonics.
+
+    A signal that is too fast for the samples is aliased over the whole band, and so shows there too. The band's
+    edge is soft, so that the bound stays local.
+    """
+    edge = np.clip(8 * abs(_wavenumbers(len(f))) / len(f) - 2.5, 0, 1)
+    return np.asarray(2 * abs(fft.ifft(np.sin(np.pi / 2 * edge) ** 2 * fft.fft(f.T))).T)

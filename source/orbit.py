@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import fourier
 from .common import Array, InputError
 from .integrals import PhaseIntegrals
 from .kerr import Chart, horizon
 
 # Near the separatrix the radial motion hangs on a difference that would lose up to 12 digits of a float.
 _EXTRA_DIGITS = decimal.Context(prec=40)
+_FINE = 4096  # phases that resolve the motion of any orbit that can be evolved
 
 
 @dataclass(frozen=True)
@@ -151,11 +153,20 @@ class Orbit:
         rates = r_rate, phi_rate, chi_rate if e else phi_rate, r * r
         return Motion(r, *(rate / t_rate for rate in rates))
 
-    def event(self, chi: float) -> Event:
+    def u_r(self, chi: ArrayLike) -> Array:
         now = self.motion(chi)
-        r = float(now.r)
-        u_r = float(now.r_dot / now.proper_dot) * r * r / (r * r - 2 * r + self.a**2)
+        return np.asarray(now.r_dot / now.proper_dot * now.r**2 / (now.r**2 - 2 * now.r + self.a**2))
+
+    def event(self, chi: float) -> Event:
+        r, u_r = float(self.motion(chi).r), float(self.u_r(chi))
         return Event(self.a, r, (-self.E, u_r, 0.0, self.L), circular=self.circular)
+
+    def mean(self, values: Array) -> Array:
+        """Over t, of values at uniform phases along the first axis. The weight may be much sharper than they are."""
+        if self.circular:
+            return np.asarray(values.mean(axis=0))
+        fine = fourier.refine(values, max(len(values), _FINE))
+        return np.asarray(np.average(fine, axis=0, weights=1 / self.motion(uniform_phases(len(fine))).chi_dot))
 
     def elapsed(self, chi: ArrayLike, chart: Chart | None = None) -> Array:
         """Time, azimuth and proper time gained since periapsis, along the first axis."""
@@ -167,7 +178,7 @@ class Orbit:
 
     def bandwidth(self, level: float, chart: Chart) -> int:
         """The last harmonic of chi in which the motion is stronger than `level` times its largest."""
-        now = self.motion(uniform_phases(4096), chart)
+        now = self.motion(uniform_phases(_FINE), chart)
         spectra = abs(np.fft.rfft([1 / now.chi_dot, now.r**3, now.chi_dot, now.phi_dot, now.proper_dot]))
         return int(np.nonzero(spectra > level * spectra.max(axis=1, keepdims=True))[1].max())
 

@@ -1,5 +1,7 @@
 """What a result offers, each checked by another route."""
 
+import dataclasses
+
 import kerrgeopy
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,6 +13,7 @@ from reference import force, values
 from scipy.optimize import brentq
 
 import kerrforce
+from kerrforce import _effects
 from kerrforce._summary import with_error
 from kerrforce.source.orbit import Orbit
 
@@ -55,6 +58,35 @@ def test_mean_rates_against_the_fluxes_and_kerrgeopy(name, request):
         for s in (-dt, dt)
     )
     assert_allclose((late - early)[:2] / (2 * dt), rates, rtol=1e-6)
+
+
+def test_every_effect_has_an_error_that_holds(eccentric):
+    result = eccentric[0]
+    exact = _effects.effects(result._orbit, force(0.5, 10, 0.2), np.zeros(4), 1, slice(None))
+    for name, true in dataclasses.asdict(exact).items():
+        if name != "frequency_shift":
+            value, error = (np.ravel(getattr(part, name)) for part in (result.effects, result.effects.error))
+            shared = slice(None, None, max(len(value) // 16, 1))
+            assert (abs(value[shared] - true) <= error[shared]).all(), name
+            assert 0 < error.max() < 1e-3 * abs(value).max(), name
+    assert result.to_dict()["rates"]["error"]["e"] == result.effects.error.mean_e_rate
+
+
+def test_the_rate_of_e_keeps_its_digits_as_e_vanishes():
+    """On a made-up force that is smooth in e, the rate is proportional to e."""
+
+    def rate_over_e(e):
+        chi = np.arange(16) * np.pi / 8
+        made_up = np.array([0 * chi, 1 + e * np.cos(chi), e * np.sin(chi), -30 + e * np.cos(chi)]).T
+        return _effects.effects(Orbit(0.6, 10, e), made_up, np.zeros(4), 1, slice(None)).mean_e_rate / e
+
+    assert_allclose(rate_over_e(1e-8), rate_over_e(1e-4), rtol=1e-5)
+
+
+def test_json_stays_valid_on_the_isco(cli, quick):
+    done = cli("run", quick, "--set", "a=0", "--set", "p=6", "--json")
+    assert done.json["rates"]["p"] is done.json["rates"]["error"]["p"] is None
+    assert "Infinity" not in done.out
 
 
 def test_frequency_shift_against_the_forced_circular_orbit(example):

@@ -129,3 +129,11 @@ def test_extrapolation_takes_the_papers_scheme_to_six_digits(cli, tmp_path):
     assert 3.5 < done["order"]["F_r"] < 4.5
     assert (tmp_path / "runs/circular/converge.png").exists()
     assert cli("converge", "circular.toml").status == 2
+
+
+def test_converge_as_a_function(quick, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = kerrforce.converge(quick, levels=3, m_max=12, n_theta=32)
+    assert list(study.levels) == [(96, 24), (128, 32), (168, 42)]
+    assert abs(study.F_r[0] - force(0.6, 10)[0, 2]) < study.error.F_r < 1e-3 * abs(study.F_r[0])
+    assert list(tmp_path.iterdir()) == [quick]

@@ -14,6 +14,7 @@ from kerrforce._reading import Request
         ("a=0 p=3", "p = 3 is at or inside the light ring, which lies at p = 3 "),
         ("a=0.9 x=-1 p=3.5", "p = 3.91027 for a retrograde orbit"),
         ("a=0 p=6.4 e=0.2", "separatrix, which lies at p = 6.4 "),
+        ("start=ramp duration=5000 a=0 p=7.000001 e=0.5", "is only 1e-06 outside the separatrix"),
         ("x=0.5", "Choose 1 or -1"),
         ("p=nan", "finite"),
         ("a=inf", "finite"),
@@ -59,7 +60,16 @@ def test_bad_settings_are_refused_before_anything_is_written(cli, quick, overrid
         ("p = 10", "p = 10\nr0 = 10", "Keep one"),
         ("p = 10", "", "orbit.p is missing"),
         ("[modes]", "[sweep]", "kerrforce sweep"),
+        ("[modes]", f"[{'x.' * 2000}x]", "line 5: this key has too many parts"),
+        ("p = 10", "x." * 100_000 + "x = 1", "line 4: this key has too many parts"),
+        ("p = 10", '"x" . ' * 100_000 + "x = 1", "line 4: this key has too many parts"),
+        ("10", "{x.x.x.x=" * 200 + "1" + "}" * 200, "nested too deeply"),
+        ("10", "[" * 5000, "nested too deeply"),
+        ("10", "1" * 5001, "line 4: a number has 5,001 digits"),
+        ("10", "0x" + "f" * 5001, "orbit.p = a number of thousands of digits"),
+        ("p = 10", "x" * 100_000 + "= 1", "is not a setting"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_bad_files_get_the_line_and_the_cure(cli, quick, old, new, message):
     quick.write_text(QUICK.replace(old, new, 1))

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from numpy.testing import assert_allclose
 from reference import DATA
 
 import kerrforce
@@ -92,13 +93,28 @@ def test_ringing_figure(eccentric, tmp_path, monkeypatch):
     assert (tmp_path / "figure.png").stat().st_size > 1000
 
 
-@pytest.mark.slow
-def test_isco_shift():
-    """The manual's figures are what the example prints. They differ from the published ones by 3%."""
-    radius, frequency = runpy.run_path(ROOT / "examples/isco_shift.py")["isco_shift"]()
-    assert f"{-radius:.3f} q²/mu inwards" in (ROOT / "docs/accuracy.md").read_text()
-    assert abs(radius / -0.122701 - 1) < 0.04
-    assert abs(frequency / 0.0291657 - 1) < 0.04
+@pytest.mark.parametrize(
+    ("spin", "expected"),
+    [
+        (0, (-0.1268353, 0.0301993)),
+        pytest.param(-0.9, (-0.1807906, 0.0300197), marks=pytest.mark.slow),
+        pytest.param(0.5, (-0.0653905, 0.0221518), marks=pytest.mark.slow),
+    ],
+)
+def test_isco_shift(spin, expected):
+    """Against an independent calculation."""
+    done = subprocess.run([sys.executable, ROOT / "examples/isco_shift.py", str(spin)], capture_output=True, text=True)
+    assert done.stderr == ""
+    assert_allclose([float(number) for number in re.findall(r"[-+]\d\.\d+", done.stdout)], expected, rtol=1e-4)
+
+
+def test_comparison_with_a_published_table(tmp_path, capsys):
+    """An independent calculation gave the first F_t and the second F_r. The other two are wrong on purpose."""
+    (tmp_path / "t.csv").write_text("a,r0,F_t,F_r\n0.7,4,1.35918155e-3,-5.25e-5\n0.5,30,1.000e-7,-4.595199e-8\n")
+    found = runpy.run_path(ROOT / "examples/published.py")["compare"](tmp_path / "t.csv")
+    assert [list(units <= 1) for _, units in found.values()] == [[True, False], [False, True]]
+    assert max(found["F_t"][0][0], found["F_r"][0][1]) < 1e-6
+    assert capsys.readouterr().out.count("the table has") == 2
 
 
 @pytest.mark.slow

@@ -88,3 +88,18 @@ def test_bad_input(cli, options, message):
     done = cli("params", *options)
     assert done.status == 2
     assert message in done.err
+
+
+@pytest.mark.parametrize(
+    ("field", "name", "value"),
+    [
+        ("electromagnetic", "F_r", 8.6298973550923e-2),
+        ("gravitational", "F^r", -7.9746357875413e-2),
+        ("gravitational", "H", 2.8842361236243),
+    ],
+)
+def test_fourth_order_against_the_toolkit(field, name, value):
+    """The values are from RegularizationParameters, of the Black Hole Perturbation Toolkit (bhptoolkit.org)."""
+    E, L, r = 0.96, 3.8, 7.5
+    rdot = np.sqrt(E * E - (1 - 2 / r) * (1 + L * L / r**2))
+    assert_allclose(kerrforce.parameters(field, "l", 4, a=0, E=E, L=L, r=r, rdot=rdot)[name][4], value, rtol=1e-12)

@@ -1,11 +1,11 @@
 import re
 
 import numpy as np
+import pandas
 import pytest
 from reference import DATA, NAMES, force
 
 import kerrforce
-from kerrforce._regularize import regularize
 
 MODES = DATA / "retarded_l_modes.csv"
 CLEAN = MODES.read_text()
@@ -24,7 +24,7 @@ def summed(cli, tmp_path):
 
 
 def test_modes_fall_two_powers_faster_with_each_parameter():
-    stages = regularize(MODES, "scalar", 8, None, None, POINT).stages["F_r"]
+    stages = kerrforce.regularize(MODES, order=8, **POINT)._stages["F_r"]
     for n in 0, 2, 4, 6, 8:
         modes = stages[f"less [{n}]"]
         assert abs(np.log(modes[25] / modes[22]) / np.log(25.5 / 22.5) + n + 2) < 0.8
@@ -78,15 +78,44 @@ def test_files_as_people_save_them(summed, change, encoding):
         (re.sub(r"\n7,-1,[^,]*", "\n7,-1,", CLEAN), "line 9: Phi is empty"),
         (re.sub(r"\n7,-1,[^,]*", "\n7,-1,nan", CLEAN), "line 9: Phi is 'nan'"),
         (CLEAN.replace(".", ","), "line 2: there are 10 cells"),
-        (CLEAN.replace("F_r", "F_x"), "line 1: the column 'F_x' is not known"),
+        ("l,F_x\n0,1", "not known for this --field: 'F_x'"),
+        (CLEAN.replace("\n25,", "\n#N/A,"), "line 27: l is '#N/A'"),
+        (CLEAN.replace("\n25,", "\n#DIV/0!,"), "line 27: l is '#DIV/0!'"),
+        (re.sub(r"\n7,-1,[^,]*", "\n7,-1,#VALUE!", CLEAN), "line 9: Phi is '#VALUE!'"),
+        ("1,2.5,3\n" * 1_200_000, "no heading"),
         (CLEAN.replace("l,side", "m,side"), "--puncture 2"),
         ("", "no heading"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_bad_files(summed, text, message):
     done = summed(text)
     assert done.status == 2
     assert message in done.err
+
+
+FRAME = pandas.DataFrame(np.genfromtxt(MODES, delimiter=",", names=True, dtype=None))
+
+
+@pytest.mark.parametrize(
+    ("text", "skipped"),
+    [
+        (FRAME.to_csv(), "one with no name"),
+        (FRAME.rename(index=str).to_csv(quoting=2), "one with no name"),
+        (FRAME.rename(index=str).to_csv(sep=" ", quoting=2, index_label=False), "one with no name"),
+        (FRAME.assign(seconds=1.5, host="node 7").to_csv(index=False), "'seconds', 'host'"),
+    ],
+    ids=["pandas", "R write.csv", "R write.table", "extra"],
+)
+def test_other_columns_are_skipped_and_named(summed, text, skipped):
+    done = summed(text)
+    assert f"skipped: {skipped}." in done.err
+    assert [done.json[name] for name in NAMES] == [summed(CLEAN).json[name] for name in NAMES]
+
+
+@pytest.mark.parametrize("modes", [FRAME, FRAME.set_index("l"), FRAME.to_dict("list"), FRAME.to_records(index=False)])
+def test_columns_in_memory(modes):
+    assert kerrforce.regularize(modes, **POINT).value == kerrforce.regularize(MODES, **POINT).value
 
 
 def test_warnings_name_the_cause(summed):

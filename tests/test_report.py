@@ -3,11 +3,14 @@ import os
 import shutil
 
 import h5py
+import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from PIL import Image
-from reference import DATA, NAMES, assert_within
+from reference import NAMES
 
 import kerrforce
+from kerrforce._drawing import new_axes
 from kerrforce._figures import FIGURES
 
 
@@ -31,12 +34,6 @@ def test_axes_have_dimension_scales(example):
             dataset = file["modes/2"][name]
             assert tuple(len(axis[0]) for axis in dataset.dims) == dataset.shape
         assert file["modes/2/force"].dims[0][0].name == "/modes/2/tau"
-
-
-def test_a_file_of_format_version_1_opens():
-    result = kerrforce.load(DATA / "format-1.h5")
-    assert (result.orbit.e, result.m_max, result.partial) == (0.2, 5, False)
-    assert_within(result, 0.1)
 
 
 def test_plot_writes_every_figure_and_the_animation(eccentric, cli, tmp_path):
@@ -76,3 +73,12 @@ def test_page_in_a_browser(eccentric, width):
         assert all(url.startswith(("file:", "data:")) for url in requests)
         assert page.pdf().startswith(b"%PDF")
         browser.close()
+
+
+@pytest.mark.parametrize("m_max", [1, 2, 8])
+def test_the_modes_figure_has_the_lines_that_its_caption_names(example, m_max):
+    result = kerrforce.load(example[1], m_max=m_max)
+    lines = [line for line in result.plot("modes", new_axes()).lines if line.get_linestyle() == "-"]
+    slopes = [np.diff(np.log(line.get_ydata())) / np.diff(np.log(line.get_xdata())) for line in lines]
+    assert_allclose(np.ravel(slopes), [-4, -6, -8, -10])
+    assert all(line.get_label().startswith("$m^") for line in lines)

@@ -4,20 +4,19 @@ import errno
 import os
 import random
 import signal
-import subprocess
-import sys
 import time
 
 import h5py
 import numpy as np
 import pytest
+from processes import launch, saved, wait_for_progress
 
 import kerrforce
 from kerrforce import _runner
 
 pytestmark = pytest.mark.usefixtures("no_page")
 CONFIGS = {
-    "circular": "a = 0.6\np = 10\nm_max = 3\nn_theta = 24\nduration = 2500",
+    "circular": "a = 0.6\np = 10\nm_max = 5\nn_theta = 24\nduration = 2500",
     "eccentric": "a = 0.5\np = 8\ne = 0.2\nm_max = 5\ntolerance = 1e-3",
 }
 
@@ -37,37 +36,22 @@ def unbroken(request, tmp_path_factory):
     return folder / "config.toml", contents(folder)
 
 
-def launch(config, folder, *options):
-    command = [sys.executable, "-m", "kerrforce", "run", config, "--out", folder, *map(str, options)]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-
-
-def saved(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.glob("checkpoints/m*.h5")}
-
-
-def wait_for_progress(process, folder):
-    before, limit = saved(folder), time.monotonic() + 120
-    while saved(folder) == before and process.poll() is None:
-        assert time.monotonic() < limit
-        time.sleep(0.02)
-
-
 def test_kills_at_random_moments_change_no_bit(unbroken, tmp_path):
     (config, expected), rng = unbroken, random.Random(7)
-    for jobs in 1, 2:
-        with launch(config, tmp_path, "--jobs", jobs) as process:
+    for jobs in 2, 1:
+        with launch("run", config, "--out", tmp_path, "--jobs", jobs) as process:
             wait_for_progress(process, tmp_path)
-            time.sleep(rng.uniform(0, 1))
+            time.sleep(rng.uniform(0, 0.3))
             process.kill()
         with h5py.File(tmp_path / "modes.h5") as file:
-            assert file.attrs["complete"] or not (tmp_path / "selfforce.csv").exists()
+            assert not file.attrs["complete"], "The run ended before the kill, which then tested nothing."
+        assert not (tmp_path / "selfforce.csv").exists()
     kerrforce.run(config, out=tmp_path, jobs=1)
     np.testing.assert_equal(contents(tmp_path), expected)
     assert not (tmp_path / "checkpoints").exists()
 
 
-def test_short_wall_limits_and_a_cut_checkpoint_change_no_bit(unbroken, cli, tmp_path):
+def test_short_wall_limits_and_a_damaged_checkpoint_change_no_bit(unbroken, cli, tmp_path):
     config, expected = unbroken
     options, damaged, warned = ("run", config, "--out", tmp_path, "--wall-limit", 0.4), False, False
     for _ in range(200):
@@ -76,7 +60,11 @@ def test_short_wall_limits_and_a_cut_checkpoint_change_no_bit(unbroken, cli, tmp
         if done.status != 3:
             break
         if not damaged and (path := min(saved(tmp_path), default=None)):
-            damaged = path.write_bytes(path.read_bytes()[:5000])
+            with h5py.File(path) as file:  # one bit of a number, which only the checksum can see
+                offset = file["tails"].id.get_offset()
+            content = bytearray(path.read_bytes())
+            content[offset] ^= 1
+            damaged = path.write_bytes(content)
     assert done.status == 0
     assert warned
     np.testing.assert_equal(contents(tmp_path), expected)
@@ -86,7 +74,7 @@ def test_short_wall_limits_and_a_cut_checkpoint_change_no_bit(unbroken, cli, tmp
 def test_signals_second_writers_and_partial_reports(cli, quick, tmp_path, number):
     quick.write_text("a = 0.6\np = 10\nm_max = 5\nn_theta = 16\nduration = 900000")
     folder = tmp_path / "out"
-    with launch(quick, folder) as process:
+    with launch("run", quick, "--out", folder) as process:
         try:
             while len(saved(folder)) < 6:
                 wait_for_progress(process, folder)
@@ -128,7 +116,7 @@ def test_a_full_disk_leaves_the_folder_usable(cli, quick, tmp_path, monkeypatch)
 
 def test_only_new_modes_are_computed(cli, quick, monkeypatch):
     first, computed, evolve = cli("run", quick, "--json").json, set(), _runner.evolve
-    monkeypatch.setattr(_runner, "evolve", lambda problem, m, *rest: computed.add(m) or evolve(problem, m, *rest))
+    monkeypatch.setattr(_runner, "evolve", lambda job, m, *rest, stop: computed.add(m) or evolve(job, m, *rest))
     assert cli("run", quick, "--json", "--set", "p=10.0", "--set", "order=2").json == first
     assert computed == set()
     raised = cli("run", quick, "--json", "--set", "m_max=8").json

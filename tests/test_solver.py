@@ -92,3 +92,13 @@ def test_stopping_and_resuming_changes_no_bit(m):
     while not (mode and mode.finished):
         mode = evolve(problem, m, SMALL, mode, seconds=0)
     np.testing.assert_equal(dataclasses.asdict(mode), dataclasses.asdict(evolve(problem, m, SMALL)))
+
+
+def test_the_error_of_the_table_holds_on_a_long_whirl():
+    orbit = Orbit(0, 7.03, 0.5)
+    coarse, fine = (
+        evolve(Problem(orbit, 2, n, duration=2 * orbit.period, settled=(1,) * 4), 2, SMALL) for n in (32, 96)
+    )
+    gap = abs(coarse.last_cycle()[:: coarse.cycle // 16] - fine.last_cycle()[:: fine.cycle // 16]).max(axis=0)
+    assert (gap < coarse.table_error).all()
+    assert (gap > coarse.table_error / 100).all()

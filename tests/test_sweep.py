@@ -1,17 +1,12 @@
 import csv
-import socket
-import subprocess
-import sys
-import threading
-import time
 
+import numpy as np
 import pytest
 import xarray
 from conftest import QUICK
 
 import kerrforce
 from kerrforce import _runner
-from kerrforce._workers import available_cpus
 
 GRID = '[sweep]\n"orbit.a" = [0, 0.5, 1.5]\n"orbit.p" = [2.9, 8]\n'
 
@@ -33,7 +28,7 @@ def test_a_solve_and_then_a_sweep_with_orbits_that_do_not_exist(cli, quick, tmp_
     assert float(rows[3]["F_r"]) == alone.F_r[0] == kerrforce.load(folder / rows[3]["folder"]).F_r[0]
     with xarray.open_dataset(folder / "sweep.h5") as dataset:
         assert dataset.F_r[3] == alone.F_r[0]
-        assert dataset.attrs["format_version"] == 1
+        assert dataset.attrs["format_version"] == 2
     assert {path.name for path in folder.glob("*.png")} == {"sweep-a.png", "sweep-p.png"}
 
     monkeypatch.setattr(_runner, "evolve", None)
@@ -75,53 +70,22 @@ def test_bad_sweeps_are_refused_at_once(cli, quick, sweep, message):
 
 
 def test_text_stays_text_in_the_table(cli, quick, tmp_path):
-    quick.write_text(QUICK + '[sweep]\nname = ["=1+1", "b"]')
-    cli("sweep", quick)
-    assert table(tmp_path / "runs/quick")[0]["output.name"] == "'=1+1"
+    names = ["=1+1", "+1", "1", "007", "nan", "a b", "a-b", "$^$"]
+    quick.write_text(f"{QUICK}[sweep]\nname = {names}")
+    assert "could not be drawn" not in cli("sweep", quick).err
+    assert [row["output.name"] for row in table(tmp_path / "runs/quick")] == ["'=1+1", "'+1", *names[2:]]
+    with xarray.open_dataset(tmp_path / "runs/quick/sweep.h5") as dataset:
+        assert list(dataset["output.name"].values) == names
 
 
-def test_cpus_follow_the_job(monkeypatch):
-    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    assert available_cpus() == 1
-
-
-def test_a_dask_worker_dies_in_mid_sweep(cli, quick, tmp_path):
-    from distributed import Client
-
-    quick.write_text(QUICK.replace("= 0\n", "= 300\n") + "[sweep]\np = [7, 8, 9, 10]")
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, local = (
-        f"tcp://127.0.0.1:{port}",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
-    commands = [["scheduler", "--port", str(port)]] + 2 * [["worker", address, "--nthreads", "1", "--no-nanny"]]
-    (tmp_path / "elsewhere").mkdir()
-    processes = [
-        subprocess.Popen(
-            [sys.executable, "-m", "dask", *command, *local],
-            cwd=tmp_path / "elsewhere",
-            stderr=subprocess.DEVNULL,
-        )
-        for command in commands
-    ]
-
-    def kill_one():
-        while len(list(tmp_path.glob("remote/runs/*"))) < 2 and processes[0].poll() is None:
-            time.sleep(0.02)
-        processes[1].kill()
-
-    try:
-        with Client(address, timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-        threading.Thread(target=kill_one, daemon=True).start()
-        assert cli("sweep", quick, "--out", "remote", "--scheduler", address).status == 0
-        assert processes[1].poll() is not None
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-    cli("sweep", quick, "--out", "local")
-    assert table(tmp_path / "remote") == table(tmp_path / "local")
-    assert {row["status"] for row in table(tmp_path / "local")} == {"done"}
+def test_sweep_as_a_function(quick, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = kerrforce.sweep(quick, sweep={"p": np.array([2.0, 8]), "order": (2, 4)})
+    assert list(tmp_path.iterdir()) == [quick]
+    assert list(found.status.values) == ["failed", "failed", "done", "done"]
+    alone = kerrforce.run(quick, p=8, order=4)
+    assert (found.F_r[3], found.mean_p_rate_error[3]) == (alone.F_r[0], alone.effects.error.mean_p_rate)
+    quick.write_text(QUICK + GRID)
+    returned = kerrforce.sweep(quick, out="kept")
+    with xarray.open_dataset("kept/sweep.h5") as stored:
+        assert stored.identical(returned)

@@ -1,0 +1,39 @@
+"""A cache for results that are costly, large, and wanted by several threads at once."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+Value = TypeVar("Value")
+
+
+@dataclass
+class _Slot(Generic[Value]):
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    value: Value | None = None
+
+
+class Shared(Generic[Value]):
+    """Keeps the last `size` values. Threads that want the same one wait for it rather than repeat the work."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._guard = threading.Lock()
+        self._slots: OrderedDict[Hashable, _Slot[Value]] = OrderedDict()
+
+    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        with self._guard:
+            slot = self._slots.setdefault(key, _Slot())
+            self._slots.move_to_end(key)
+            while len(self._slots) > self.size:
+                self._slots.popitem(last=False)
+        with slot.lock:
+            if slot.value is None:
+                slot.value = make()
+            return slot.value
+
+    def clear(self) -> None:
+        with self._guard:
+            self._slots.clear()
