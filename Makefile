@@ -25,6 +25,7 @@ lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Some machines pin OpenBLAS to a slow kernel, which would flatter the comparison with dgemm.
 bench: .venv/has-bench

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 import kerrforce
-from kerrforce.solver.problem import forget_tables
+from kerrforce.solver.tables import forget_tables
 from tests import reference
 
 from .measure import timed

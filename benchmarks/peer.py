@@ -15,7 +15,8 @@ from scipy.linalg import eigh_tridiagonal
 
 import kerrforce
 from kerrforce.regularization.l_modes import weight
-from kerrforce.source.orbit import Orbit, uniform_phases
+from kerrforce.source.fourier import uniform_phases
+from kerrforce.source.worldlines import bound_orbit
 
 NAMES = ("Phi", "F_t", "F_r", "F_phi")
 
@@ -24,7 +25,7 @@ class Peer:
     """`nodes` intervals span the half orbit; harmonics of the radial motion are summed down to `cutoff`."""
 
     def __init__(self, a, p, e, l_max, terms, extra=6, nodes=64, cutoff=1e-13):
-        self.orbit = orbit = Orbit(a, p, e)
+        self.orbit = orbit = bound_orbit(a, p, e)
         self.l_max, self.terms, self.j_max, self.cutoff = l_max, terms, l_max + extra, cutoff
         chi, shown = (np.linspace(0, np.pi, nodes + 1), uniform_phases(16)) if e else (np.zeros(1), np.zeros(1))
         motion = orbit.motion(chi)

@@ -8,22 +8,23 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import kerrforce
-from kerrforce.solver import kernel
-from kerrforce.solver.evolution import _Evolution
-from kerrforce.solver.mode import Resolution
-from kerrforce.solver.problem import Problem
-from kerrforce.source.orbit import Orbit
+from kerrforce._config.request import Request
+from kerrforce._config.resolve import resolve
+from kerrforce.solver.evolution import Evolution
+from kerrforce.solver.grid import Resolution
+from kerrforce.solver.steppers.explicit_kernel import FLOPS
 
 from .measure import best_of, command, timed
 
 
 def _stepping(resolution, e=0.0, steps=200):
     """A function that takes these steps of a real mode, and its flops."""
-    stepper = _Evolution(Problem(Orbit(0.6, 10, e), phases=16 if e else 1, tube=0.3), 2, resolution).stepper
-    stepper.field = np.random.default_rng(0).normal(size=stepper.field.shape)
-    chi = stepper._chi[: 2 * steps + 1]
-    flops = 4 * steps * kernel.FLOPS * (resolution.n_r + 1) * resolution.n_theta
-    return lambda: kernel.march(stepper._work, chi, np.ones_like(chi), *stepper._tables), flops
+    config = Request().overriding({"a": 0.6, "p": 10, "e": e, "phases": 16, "courant": 0.9}).check()
+    stepper = Evolution(resolve(config).problem, 2, resolution).stepper
+    marcher, chi = stepper.marcher, stepper.chi[: 2 * steps + 1]
+    marcher.field = np.random.default_rng(0).normal(size=marcher.field.shape)
+    flops = 4 * steps * FLOPS * (resolution.n_r + 1) * resolution.n_theta
+    return lambda: marcher.march(chi, np.ones_like(chi)), flops
 
 
 def kernel_rate():
@@ -41,7 +42,7 @@ def kernel_rate():
             times = np.array([[timed(step).wall, timed(np.matmul, matrix, matrix).wall] for _ in range(60)])
         (ours, dgemm), typical = [flops, 2e9] / times.min(axis=0), np.median(flops / 2e9 * times[:, 1] / times[:, 0])
         print(
-            f"{grid.n_r} x {grid.n_theta}, e = {e}: {1e9 * kernel.FLOPS / ours:.1f} ns a node and stage, "
+            f"{grid.n_r} x {grid.n_theta}, e = {e}: {1e9 * FLOPS / ours:.1f} ns a node and stage, "
             f"{ours / 1e9:.0f} Gflop/s; dgemm {dgemm / 1e9:.0f}; "
             f"share {ours / dgemm:.0%} at best, {typical:.0%} in the median"
         )

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 from ._version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from ._api import load, run
-    from ._converge import converge
-    from ._parameters import parameters
-    from ._particle import Particle
-    from ._regularize import regularize
-    from ._result import Result
-    from ._sweep import sweep
-    from .source.common import InputError, Unfinished
+    from ._api.result import Result
+    from ._api.runs import load, run
+    from ._studies.convergence import converge
+    from ._studies.sweep import sweep
+    from ._tools.parameters import parameters
+    from ._tools.particle import Particle
+    from ._tools.regularizing import regularize
+    from .source.errors import InputError, Unfinished
 
 __all__ = [
     "InputError",
@@ -40,16 +40,16 @@ if not Path(__file__).with_name("source").is_dir():
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
-    "InputError": ".source.common",
-    "Particle": "._particle",
-    "Result": "._result",
-    "Unfinished": ".source.common",
-    "converge": "._converge",
-    "load": "._api",
-    "parameters": "._parameters",
-    "regularize": "._regularize",
-    "run": "._api",
-    "sweep": "._sweep",
+    "InputError": ".source.errors",
+    "Particle": "._tools.particle",
+    "Result": "._api.result",
+    "Unfinished": ".source.errors",
+    "converge": "._studies.convergence",
+    "load": "._api.runs",
+    "parameters": "._tools.parameters",
+    "regularize": "._tools.regularizing",
+    "run": "._api.runs",
+    "sweep": "._studies.sweep",
 }
 
 

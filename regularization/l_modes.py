@@ -4,10 +4,15 @@ import math
 
 import numpy as np
 
-from ..source.common import Array
-from ..source.series import Series, algebra
-from ..source.singular import SingularField
+from kerrforce.source.arrays import Array
+from kerrforce.source.series import Series, algebra
+from kerrforce.source.singular import SingularField
+
 from .quantities import along_curves, numerators
+
+# The error of a mean over n bearings falls as exp(-2 n decay). With these empirical margins only rounding is left.
+_SPARE_BEARINGS, _DECAYS = 8, 22
+_ROUNDEST = 0.9  # the ratio of the axes past which the decay is no longer what limits the mean
 
 
 def weight(n: int, l: Array) -> Array:
@@ -41,8 +46,8 @@ def _bearings(angular_metric: Array, order: int) -> Array:
     The terms that are kept do not change under a half turn.
     """
     low, high = np.linalg.eigvalsh(angular_metric)
-    decay = math.atanh(min(math.sqrt(low / high), 0.9))
-    count = 2 * order + 8 + math.ceil((22 + 2 * order) / decay)
+    decay = math.atanh(min(math.sqrt(low / high), _ROUNDEST))
+    count = 2 * order + _SPARE_BEARINGS + math.ceil((_DECAYS + 2 * order) / decay)
     return np.pi * np.arange(count) / count
 
 

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ..source.common import Array
-from ..source.series import Series, algebra, arcsin, stack
-from ..source.singular import SingularField
+from kerrforce.source.arrays import Array
+from kerrforce.source.series import Series, algebra, arcsin, stack
+from kerrforce.source.singular import SingularField
+
 from .quantities import along_curves, numerators
 
 

@@ -4,8 +4,8 @@ All are formed at the field point, with the contravariant components of u held c
 those of Heffernan, Ottewill and Wardell, arXiv:1211.6446; see docs/parameters.md.
 """
 
-from ..source.series import Series, contract, stack
-from ..source.singular import SingularField
+from kerrforce.source.series import Series, contract, stack
+from kerrforce.source.singular import SingularField
 
 FIELDS = ("scalar", "electromagnetic", "gravitational")  # in order of spin
 _AXES = ("t", "r", "theta", "phi")

@@ -4,8 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..source.common import Array
+from kerrforce.source.arrays import TINY, Array
+
 from .m_modes import weight, weight_beyond
+
+# These are empirical. The tests check that the bound holds, cut off at any m and any tail; larger ones waste modes.
+FEWEST_FOR_A_SLOPE = 5  # modes
+BLIND_FACTOR = 4  # with fewer, the rest is put at this many times the largest
+_SAFETY = 1.5
+_FLATTEST = 1.5  # the least slope that is believed; at 1 the sum would diverge
+_BASELINE = 5  # the slope is measured over this fraction of the modes: fewer are noisier, and more less asymptotic
 
 
 def left_out(size: Array, noise: Array, steepest: float) -> Array:
@@ -15,14 +23,15 @@ def left_out(size: Array, noise: Array, steepest: float) -> Array:
     is never taken to be steeper than theory allows.
     """
     last = len(size) - 1
-    if last < 4:  # too few for a slope
-        return np.asarray(4 * size.max(axis=0))
-    back = max(2, last // 5)
-    signal = np.maximum(size - noise, 1e-300)
-    early = np.maximum(size[last - back - 1 : last - back + 1].min(axis=0), 1e-300)
-    slope = np.clip((np.log(early) - np.log(signal[-1])) / np.log(last / (last - back)), 1.5, steepest)
-    recent = np.arange(last - 2, last + 1)[:, None]
-    return np.asarray(1.5 * (size[-3:] * (recent / last) ** slope).max(axis=0) * last / (slope - 1))
+    if len(size) < FEWEST_FOR_A_SLOPE:
+        return np.asarray(BLIND_FACTOR * size.max(axis=0))
+    back = max(2, last // _BASELINE)
+    late = np.maximum(size - noise, TINY)[-1]
+    early = np.maximum(size[last - back - 1 : last - back + 1].min(axis=0), TINY)
+    slope = np.clip((np.log(early) - np.log(late)) / np.log(last / (last - back)), _FLATTEST, steepest)
+    recent = np.arange(last - 2, last + 1)[:, None]  # three, since one may be passing through zero
+    height = (size[-3:] * (recent / last) ** slope).max(axis=0)
+    return np.asarray(_SAFETY * height * last / (slope - 1))
 
 
 @dataclass(frozen=True)
@@ -54,5 +63,5 @@ class ModeSum:
         following = max(last_tail, self.order) + 2
         bound = left_out(abs(self.remainder(last_tail)).max(axis=1), noise, following)
         if following in self.tails:
-            bound = np.maximum(bound, 1.5 * abs(self._beyond(following)).max(axis=0))
+            bound = np.maximum(bound, _SAFETY * abs(self._beyond(following)).max(axis=0))
         return bound

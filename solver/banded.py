@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..source.common import Array, compiled
+from kerrforce.source.arrays import Array
+from kerrforce.source.compiler import compiled
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""The evolution of one m-mode, from its start until it has settled."""
+"""The evolution of one m-mode, from its start until it has settled, whatever the stepper."""
 
 import dataclasses
 import functools
@@ -6,24 +6,31 @@ import math
 import time
 
 import numpy as np
-from scipy.special import erfc
 
-from ..source.common import Array, NotFinite
-from ..source.fourier import derivative, interpolate, unresolved
-from ..source.kerr import horizon
-from ..source.orbit import Motion
-from ..source.stopping import Stop, never
-from .kernel import FIRST, GHOSTS
-from .mode import Mode, Resolution, fluxes, folding, force_at_particle
-from .operator import Operator
+from kerrforce.source import fourier
+from kerrforce.source.arrays import Array
+from kerrforce.source.errors import NotFinite
+from kerrforce.source.kerr import horizon
+from kerrforce.source.stopping import Stop, never
+from kerrforce.source.worldlines.base import Motion
+
+from .equations import Equations
+from .grid import Resolution
+from .mode import Mode, fluxes, force_at_particle
 from .problem import Problem
-from .stepper import Stepper, step_phases
-from .timeline import Timeline
+from .sharing import Shelf
+from .stencils import FIRST, GHOSTS
+from .steppers.base import Sample, State, Stepper
 
-_RAMP_WIDTHS = 10  # the ramp is an error function, and this many of its widths long
+_OVERFLOW = 1e100  # a field this large is on its way to infinity
 _MOST_SAMPLES = 4096  # in one period; past this, what they miss is left to the error bar
-_STEPS_PER_SAMPLE = 8  # with fewer, what the samples miss is the steps' own ripple, and more would not help
 _SAMPLING_SHARE = 0.2  # of what a mode may be unsettled by. It is small because samples are cheap
+# The two lowest modes have slow power-law tails, and would take most of a run's time. So they may keep this many
+# times the others' share of the error. Both are empirical.
+_ALLOWANCE = {0: 16, 1: 5}
+
+paused: Shelf["Evolution"] = Shelf()
+"""Evolutions between their slices, so that each builds its operator and its forcing once."""
 
 
 def evolve(
@@ -38,7 +45,8 @@ def evolve(
 
     A mode that turns out to vary too fast for its samples starts again with twice as many.
     """
-    evolution = _Evolution(problem.sampled_like(resume), m, resolution, stop)
+    problem = problem.with_cycle(resume.cycle) if resume else problem
+    evolution = paused.take((problem, m, resolution)) or Evolution(problem, m, resolution, stop)
     deadline = time.monotonic() + seconds
 
     def pause() -> bool:
@@ -48,186 +56,128 @@ def evolve(
     while not mode.finished:
         mode = evolution.advance(mode, pause)
         if mode.finished and evolution.needs_more_samples(mode):
-            problem = dataclasses.replace(problem, oversampling=2 * evolution.problem.oversampling)
-            evolution = _Evolution(problem, m, resolution, never)
+            problem = problem.with_cycle(2 * mode.cycle)
+            evolution = Evolution(problem, m, resolution)
             mode = evolution.start()
-        if pause():
+        if not mode.finished and pause():
+            paused.put((problem, m, resolution), evolution)
             break
     return mode
 
 
-def node_steps_per_period(problem: Problem, resolution: Resolution) -> float:
-    """The work in one period of a typical mode."""
-    operator = Operator(problem.chart, problem.grid(resolution), problem.motion(problem.tabulated), 4)
-    steps = len(step_phases(operator.fastest_rates(), problem.samples, problem.courant))
-    return float(steps * resolution.n_r * resolution.n_theta)
-
-
-class _Evolution:
+class Evolution:
     def __init__(self, problem: Problem, m: int, resolution: Resolution, stop: Stop = never) -> None:
-        self.problem, self.m, self.grid = problem, m, problem.grid(resolution)
-        self.timeline = Timeline.of(problem)
-        self.tube = problem.worldtube(resolution, m, stop)
-        self.operator = Operator(problem.chart, self.grid, problem.motion(problem.tabulated), m)
-        self.forcing = self.tube.forcing(self.operator)
-        self.motion = problem.motion(problem.samples)
-        self.probes = np.r_[0, self.grid.n_r, self.grid.particle + np.arange(-GHOSTS, GHOSTS + 1)]
-        # Waves of high m leave quickly and ring little, so their ramp can be short.
-        self.ramp = problem.orbit.p * (0.3 + 2 / (m + 1))
-        if problem.duration:
-            self.ramp = min(self.ramp, problem.duration / (2 * _RAMP_WIDTHS))
+        self.problem, self.m, self.timeline = problem, m, problem.timeline
+        self.equations = Equations(problem.source, self.timeline, m, resolution, stop)
+        self.grid, self.chart = self.equations.grid, problem.source.chart
 
     @functools.cached_property
     def stepper(self) -> Stepper:
-        forcing, start = self.forcing * self.operator.c.clock[..., :1], self.tube.columns.start
-        return Stepper(self.operator, forcing, start, self.problem.samples, self.problem.courant)
-
-    @functools.cached_property
-    def initial(self) -> tuple[Array, float]:
-        """The first field, and the share of the forcing that holds it steady."""
-        field: Array = np.zeros((2, self.grid.n_theta, self.grid.n_r + 1), complex)
-        if self.m and not self.problem.steady:
-            return field, 0.0
-        apoapsis = self.problem.tabulated // 2
-        field[1, self.tube.rows, self.tube.columns] = self.forcing[1, apoapsis]
-        field = self.operator.steady_state(field[1], apoapsis)
-        if self.problem.orbit.circular:
-            return field, 1.0
-        # The monopole conserves a Newman-Penrose constant. Unless it starts with the orbit's mean charge, it
-        # creeps in as 1/tau^2.
-        share = self.problem.orbit.mean_redshift / (self.grid.polar_weights @ field[0, :, -1].real)
-        return share * field, share
+        return self.problem.method.stepper(self.equations)
 
     def start(self) -> Mode:
-        field = self.initial[0]
+        field, timeline = self.equations.first_field, self.timeline
         psi, pi = field[:, :, [0, -1]]
-        squares = (self.grid.polar_weights @ np.array([abs(pi) ** 2, (pi.conj() * psi).imag, abs(psi) ** 2])).T
-        waveform = np.zeros((self.problem.cycle, self.grid.n_theta), complex)
-        waveform[self.problem.cycle // 2] = psi[:, 1]
+        squares = self.grid.polar_weights @ np.array([abs(pi) ** 2, (pi.conj() * psi).imag, abs(psi) ** 2])
+        waveform = np.zeros((timeline.cycle, self.grid.n_theta), complex)
+        waveform[timeline.phase(0) % timeline.cycle] = psi[:, 1]
         return Mode(
             m=self.m,
             z=self.grid.z,
             theta=np.pi / 2 - self.grid.latitude,
             field=field,
             tau=np.zeros(1),
-            force=self._force(np.array([0]), field[None, :, 0][..., self.probes]),
+            force=self._force(np.array([0]), field[None, :, 0]),
             signal=psi[:1],
-            flux=fluxes(self.problem.orbit.a, self.m, squares)[None],
+            flux=fluxes(self.chart.a, self.m, squares.T)[None],
             waveform=waveform,
             snapshot_tau=np.zeros(0),
             snapshots=np.zeros((0, self.grid.n_r + 1), complex),
             unsettled=np.zeros(4),
             time_step_error=np.zeros(4),
-            table_error=self._table_error(),
-            finished=self.problem.duration == 0,
+            table_error=self.equations.table_error(),
+            finished=timeline.schedule.duration == 0,
             interim={},
         )
 
-    def _force(self, samples: Array, equator: Array) -> Array:
-        """From (Psi, Pi) at the probes on the equator: [sample, 2, probe]."""
-        now = Motion(*(value[self.timeline.phase(samples)] for value in self.motion))
-        psi, pi = equator[:, 0, 2:], equator[:, 1, 2:]
-        dr = (now.r - horizon(self.problem.orbit.a)) * self.grid.dz[self.grid.particle]
-        slope = (psi * FIRST).sum(axis=1) / dr
-        return force_at_particle(self.problem.chart, now, self.m, psi[:, GHOSTS], slope, pi[:, GHOSTS])
-
-    def _drive(self, sample: int, fraction: Array) -> Array:
-        """The share of the forcing that is on, at these fractions of the way to the next sample."""
-        if self.timeline.time(sample) > (_RAMP_WIDTHS + 1) * self.ramp:
-            return np.ones_like(fraction)
-        widths = self.timeline.within(sample, fraction) / self.ramp
-        return np.asarray(1 - (1 - self.initial[1]) * erfc(widths - _RAMP_WIDTHS / 2) / 2)
-
-    def _snapshot(self, sample: int) -> Array:
-        psi, chi = (
-            self.stepper.sampled()[0, 0],
-            2 * np.pi * self.timeline.phase(sample) / self.problem.samples,
-        )
-        psi[self.tube.columns] += self._drive(sample, np.zeros(1)) * interpolate(self.tube.equator(self.m), chi)
-        return np.asarray(psi)
-
     def advance(self, mode: Mode, pause: Stop) -> Mode:
         """Go on to the next check of whether the mode has settled, or as far as time allows."""
-        problem, timeline = self.problem, self.timeline
-        stride, sample = problem.samples // 8, len(mode.force) - 1
-        if problem.duration is not None:  # no checks are due, and a long record is costly to extend
-            stride *= 1 + sample // 256
-        stop = min((sample // stride + 1) * stride, timeline.last)
-        self.stepper.field, self.stepper.interim = mode.field, mode.interim
-        probes, squares, snapshots, waveform = [], [], {}, mode.waveform.copy()
-        while sample < stop:
-            outflow = self.stepper.cross(timeline.phase(sample), functools.partial(self._drive, sample), pause)
-            if outflow is None:
-                break
-            squares.append(outflow / (timeline.time(sample + 1) - timeline.time(sample)))
-            sample += 1
-            probes.append(self.stepper.sampled(self.probes))
-            waveform[timeline.phase(sample) % problem.cycle] = probes[-1][0, :, 1]
-            if timeline.takes_snapshot(sample):
-                snapshots[timeline.time(sample)] = self._snapshot(sample)
+        timeline, begin = self.timeline, len(mode.tau) - 1
+        check, samples = timeline.next_check(begin), list[Sample]()
+        self.stepper.restore(State(mode.field, mode.interim))
+        while begin + len(samples) < check:
+            samples += self.stepper.advance(begin + len(samples), pause)
             if pause():
                 break
-        field = self.stepper.field
-        if not abs(field).max() < 1e100:
+        field, interim = self.stepper.save()
+        reached = begin + len(samples)
+        if not abs(field).max() < _OVERFLOW:
             raise NotFinite(
-                f"The field of mode m = {self.m} stopped being finite by tau = {timeline.time(sample):.0f}. "
-                f"The time step is too long for this grid: lower evolution.courant from {problem.courant}."
+                f"The field of mode m = {self.m} stopped being finite by tau = {timeline.time(reached):.0f}. "
+                f"{self.stepper.remedy}"
             )
-        mode = dataclasses.replace(mode, field=field, interim=self.stepper.interim)
-        if not probes:
+        mode = dataclasses.replace(self._recorded(mode, samples) if samples else mode, field=field, interim=interim)
+        if reached < timeline.last and not (reached >= check and self._has_settled(mode)):
             return mode
-        equator = np.array(probes)[:, :, 0]
-        mode = dataclasses.replace(
+        unsettled, stepping = timeline.unsettled(mode.force), self.stepper.step_error(mode)
+        return dataclasses.replace(mode, unsettled=unsettled, time_step_error=stepping, finished=True, interim={})
+
+    def _recorded(self, mode: Mode, samples: list[Sample]) -> Mode:
+        """The mode with these samples added to its records."""
+        timeline = self.timeline
+        tau = timeline.time(np.arange(len(mode.tau) + len(samples)))
+        new = np.arange(len(mode.tau), len(tau))
+        equator, far, outflow = map(np.array, zip(*samples, strict=True))
+        squares = outflow / (tau[new] - tau[new - 1])[:, None, None]
+        waveform = mode.waveform.copy()
+        waveform[timeline.phase(new[-timeline.cycle :]) % timeline.cycle] = far[-timeline.cycle :]
+        kept = [i for i, sample in enumerate(new) if timeline.takes_snapshot(int(sample))]
+        return dataclasses.replace(
             mode,
-            tau=timeline.time(np.arange(sample + 1)),
-            force=np.vstack([mode.force, self._force(np.arange(len(mode.force), sample + 1), equator)]),
-            signal=np.vstack([mode.signal, equator[:, 0, :2]]),
-            flux=np.vstack([mode.flux, fluxes(problem.orbit.a, self.m, np.array(squares))]),
+            tau=tau,
+            force=np.vstack([mode.force, self._force(new, equator)]),
+            signal=np.vstack([mode.signal, equator[:, 0, [0, -1]]]),
+            flux=np.vstack([mode.flux, fluxes(self.chart.a, self.m, squares)]),
             waveform=waveform,
-            snapshot_tau=np.append(mode.snapshot_tau, list(snapshots)),
-            snapshots=np.vstack([mode.snapshots, *snapshots.values()]),
+            snapshot_tau=np.append(mode.snapshot_tau, tau[new[kept]]),
+            snapshots=np.vstack([mode.snapshots, *(self._snapshot(new[i], equator[i, 0]) for i in kept)]),
         )
-        if sample == timeline.last or (sample == stop and self._has_settled(mode)):
-            unsettled, stepping = timeline.unsettled(mode.force), self._time_step_error(mode)
-            return dataclasses.replace(mode, unsettled=unsettled, time_step_error=stepping, finished=True)
-        return mode
+
+    def _force(self, samples: Array, equator: Array) -> Array:
+        """From (Psi, Pi) on the equator: [sample, 2, r]."""
+        now = Motion(*(value[self.timeline.phase(samples)] for value in self.timeline.motion))
+        node, psi, pi = self.grid.particle, equator[:, 0], equator[:, 1]
+        dr = (now.r - horizon(self.chart.a)) * self.grid.dz[node]
+        slope = (psi[:, node - GHOSTS : node + GHOSTS + 1] * FIRST).sum(axis=1) / dr
+        return force_at_particle(self.chart, now, self.m, psi[:, node], slope, pi[:, node])
+
+    def _snapshot(self, sample: int, psi: Array) -> Array:
+        """Psi on the equator, with the puncture put back."""
+        timeline, tube, whole = self.timeline, self.equations.tube, psi.copy()
+        puncture = fourier.interpolate(tube.equator(self.m), timeline.spacing * timeline.phase(sample))
+        whole[tube.columns] += self.equations.drive(timeline.time(sample)) * puncture
+        return whole
 
     def _has_settled(self, mode: Mode) -> bool:
-        ramp_end = 0 if self.initial[1] == 1 else 0.8 * _RAMP_WIDTHS * self.ramp
-        earliest = self.timeline.time(self.timeline.compared_from(len(mode.force)))
-        if self.problem.duration is not None or earliest < ramp_end:
+        timeline = self.timeline
+        earliest = timeline.time(timeline.compared_from(len(mode.force)))
+        if timeline.schedule.duration is not None or earliest < self.equations.ramp_felt_until:
             return False
-        allowance = (16, 5, 1)[min(self.m, 2)]  # the two lowest modes have slow power-law tails
-        return bool((self.timeline.unsettled(mode.force) <= allowance * np.array(self.problem.settled)).all())
+        allowed = _ALLOWANCE.get(self.m, 1) * np.array(self.problem.targets.force)
+        return bool((timeline.unsettled(mode.force) <= allowed).all())
 
     def needs_more_samples(self, mode: Mode) -> bool:
         """Whether the last cycle's force or waveform has harmonics that its samples cannot hold."""
         if not 1 < mode.cycle <= _MOST_SAMPLES // 2:
             return False
-        steps = self.stepper.steps[self.timeline.phase(np.arange(len(mode.tau))[-mode.cycle :])]
-        curable = _STEPS_PER_SAMPLE * steps < 2 * np.pi / mode.cycle
+        curable = self.stepper.trusted()[self.timeline.phase(np.arange(len(mode.tau))[-mode.cycle :])]
 
         def missed(record: Array) -> Array:
             """A transient keeps the cycle from closing, which is no fault of the samples."""
             closed = record[-mode.cycle - 1 :]
             drift = np.linspace(closed[0], closed[-1], len(closed))
-            return np.asarray(unresolved((closed - drift)[1:])[curable].max(axis=0, initial=0))
+            return np.asarray(fourier.unresolved((closed - drift)[1:])[curable].max(axis=0, initial=0))
 
-        allowed = np.maximum(_SAMPLING_SHARE * np.maximum(self.problem.settled, mode.unsettled), mode.table_error)
-        return bool((missed(mode.force.real) > allowed).any() or missed(mode.signal[:, 1]) > self.problem.wave_error)
-
-    def _table_error(self) -> Array:
-        """The harmonics that the table lacks are smaller than its last, which vary at about this frequency."""
-        now, psi = self.motion, folding(self.m) * self.tube.missed(self.m, self.problem.clock_error)
-        frequency = self.m * abs(now.phi_dot) + self.problem.phases / 2 * now.chi_dot
-        tortoise = (now.r**2 + self.problem.orbit.a**2) / self.problem.chart.metric(now.r).rr
-        slopes = np.array([1 + 0 * now.r, frequency, frequency * tortoise + (self.m + 1) / now.r, self.m + 0 * now.r])
-        return np.asarray((psi * slopes / now.r).max(axis=1))
-
-    def _time_step_error(self, mode: Mode) -> Array:
-        """The last term that a step keeps, step^4/24 times the force's fourth derivative, bounds those it drops."""
-        tabulated = slice(None, mode.cycle, self.problem.oversampling)  # finer samples would magnify the ripple
-        fourth = mode.last_cycle()[tabulated]
-        for _ in range(4):
-            fourth = derivative(fourth).real
-        return np.asarray((abs(fourth) * self.stepper.steps[tabulated, None] ** 4 / 24).max(axis=0))
+        targets = self.problem.targets
+        allowed = np.maximum(_SAMPLING_SHARE * np.maximum(targets.force, mode.unsettled), mode.table_error)
+        return bool((missed(mode.force.real) > allowed).any() or missed(mode.signal[:, 1]) > targets.wave)

@@ -5,15 +5,38 @@ node z = 1. Differences are taken in the node index.
 """
 
 import functools
+import math
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..source.common import Array
-from .kernel import EXTRAPOLATION, FIRST, GHOSTS, ROUGHNESS, SECOND
+from kerrforce.source.arrays import Array
+from kerrforce.source.kerr import COMPLEX_STEP, horizon
+from kerrforce.source.worldlines.base import Worldline
+
+from .stencils import CLOSURE, EXTRAPOLATION, FIRST, GHOSTS, ROUGHNESS, SECOND
 
 INFINITY = 1e12
 """The z of the last node. The limits of the coefficients are reached there to rounding."""
+
+# The numbers that place the nodes are empirical, for the least error at a given cost. Stored
+# checkpoints hold fields on these grids, so changing any of them needs a new format version.
+
+# The focus and squeeze for each order. The source of a low order is rough at the particle and needs its nodes
+# there. That of a high order is smooth, and the error arises at the wall of the tube.
+_CLUSTERING = {2: (0.32, 0.38), 4: (0.7, 0.6), 6: (1.1, 0.7)}
+_NEAR_ZONE, _WAVELENGTH = 1.2, 0.6  # the wave zone begins at z = _NEAR_ZONE + _WAVELENGTH sqrt(size)
+_HORIZON_WEIGHT, _WAVE_WEIGHT = 0.5, 1.5  # of the nodes that those two regions draw, against the particle's cluster
+_OUTSKIRTS, _OUTSKIRTS_PER_FOCUS = 0.45, 0.6  # their common factor. A tight cluster takes nodes from them
+# The barrier m^2/sin^2 would set the time step near the pole. It is capped where the field, which goes as sin^m, is
+# negligible: at this multiple of m^2, or of the equator's 1/spacing^2 if that is more.
+_BARRIER_PER_M2, _BARRIER_PER_CELL = 4, 5
+
+
+class Resolution(NamedTuple):
+    n_r: int
+    n_theta: int
 
 
 @dataclass(frozen=True)
@@ -25,26 +48,31 @@ class GridShape:
     focus: float  # the width in z of the cluster at the particle
     squeeze: float  # the polar spacing at the equator, over its mean
 
-    @property
-    def _outskirts(self) -> float:
-        """The weight of the horizon and the wave zone. A tight cluster takes nodes from them."""
-        return 0.45 + 0.6 * self.focus
+    @classmethod
+    def around(cls, worldline: Worldline, order: int) -> Self:
+        between_horizons = 2 * (horizon(worldline.a) - 1)
+        wave_zone = _NEAR_ZONE + _WAVELENGTH * math.sqrt(worldline.size)
+        return cls((between_horizons + 1) / worldline.gap, wave_zone, *_CLUSTERING[order])
+
+    def _blend(self, near_horizon: Array, waves: Array | float, particle: Array) -> Array:
+        outskirts = _OUTSKIRTS + _OUTSKIRTS_PER_FOCUS * self.focus
+        return np.asarray((_HORIZON_WEIGHT * near_horizon + _WAVE_WEIGHT * waves) * outskirts + particle)
 
     def share(self, z: Array) -> Array:
         """The fraction of the radial nodes that lies below z."""
 
         def count(z: Array | float) -> Array:
-            horizon = np.log((z / self.throat + 1) / (z / self.wave_zone + 1))
+            near_horizon = np.log((z / self.throat + 1) / (z / self.wave_zone + 1))
             particle = np.arctan(1 / self.focus) + np.arctan((z - 1) / self.focus)
-            return np.asarray((horizon / 2 + 1.5 * z / (z + self.wave_zone)) * self._outskirts + particle)
+            return self._blend(near_horizon, z / (z + self.wave_zone), particle)
 
         return count(z) / count(1e300)
 
     def density(self, z: Array) -> Array:
         """d share/dz, up to a factor."""
-        horizon = (self.wave_zone - self.throat) / ((z + self.throat) * (z + self.wave_zone))
+        near_horizon = (self.wave_zone - self.throat) / ((z + self.throat) * (z + self.wave_zone))
         particle = self.focus / (self.focus**2 + (z - 1) ** 2)
-        return np.asarray((horizon / 2 + 1.5 * self.wave_zone / (z + self.wave_zone) ** 2) * self._outskirts + particle)
+        return self._blend(near_horizon, self.wave_zone / (z + self.wave_zone) ** 2, particle)
 
 
 class Grid:
@@ -79,18 +107,20 @@ class Grid:
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         self.z = z = low / (1 - low)
         z[self.particle], z[-1] = 1, INFINITY
-        total = shape.density(np.array(1.0)) * 1e-30 / shape.share(np.array(1 + 1e-30j)).imag
-        density = shape.density(z + 1e-30j)
-        self.dz = total * k / (spread**2 * density.real * self.n_r)
-        self.bend = -1e30 * density.imag / density.real * self.dz - 2 * (1 - k) / (spread * self.n_r)
+        share_slope = shape.share(np.array(1 + 1j * COMPLEX_STEP)).imag / COMPLEX_STEP
+        total = shape.density(np.array(1.0)) / share_slope
+        density = shape.density(z + 1j * COMPLEX_STEP)
+        log_slope = density.imag / COMPLEX_STEP / density.real
+        self.dz = total * k / (spread**2 * density.real * self.n_r)  # by the index
+        self.bend = -log_slope * self.dz - 2 * (1 - k) / (spread * self.n_r)  # the second derivative over the first
 
     @functools.cached_property
     def radial_differences(self) -> Array:
         """The first, second and eighth differences as matrices, with the ghost nodes eliminated."""
-        size, width = self.n_r + 1, EXTRAPOLATION.shape[1]
+        size = self.n_r + 1
         extend = np.eye(size + 2 * GHOSTS, size, -GHOSTS)
-        extend[:GHOSTS, :width] = EXTRAPOLATION[::-1]
-        extend[-GHOSTS:, -width:] = EXTRAPOLATION[:, ::-1]
+        extend[:GHOSTS, :CLOSURE] = EXTRAPOLATION[::-1]
+        extend[-GHOSTS:, -CLOSURE:] = EXTRAPOLATION[:, ::-1]
         windows = np.lib.stride_tricks.sliding_window_view(extend, 2 * GHOSTS + 1, axis=0)
         return np.array([windows @ stencil for stencil in (FIRST, SECOND, ROUGHNESS)])
 
@@ -107,9 +137,8 @@ class Grid:
         beyond = columns >= n
         matrix = np.zeros((n, n))
         np.add.at(matrix, (rows, np.where(beyond, 2 * n - 1 - columns, columns)), stencils * (-1) ** (m * beyond))
-        # The barrier is capped where the field, which goes as sin^m, is negligible; it would set the time step.
-        barrier = np.minimum(m * m / self.sin2, max(4 * m * m, 5 / self.d_latitude[0] ** 2))
-        return np.asarray(matrix - np.diag(barrier))
+        cap = max(_BARRIER_PER_M2 * m * m, _BARRIER_PER_CELL / self.d_latitude[0] ** 2)
+        return np.asarray(matrix - np.diag(np.minimum(m * m / self.sin2, cap)))
 
     @functools.cached_property
     def polar_weights(self) -> Array:

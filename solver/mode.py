@@ -1,21 +1,17 @@
 """The record of one m-mode, finished or not, and the observables that follow from it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from ..source.common import Array
-from ..source.kerr import Chart, horizon
-from ..source.orbit import Motion
+from kerrforce.source.arrays import Array
+from kerrforce.source.kerr import Chart, horizon
+from kerrforce.source.worldlines.base import Motion
+
+from .grid import Resolution
 
 QUANTITIES = ("Phi", "F_t", "F_r", "F_phi")
 FLUXES = ("energy_horizon", "energy_infinity", "angular_momentum_horizon", "angular_momentum_infinity")
-
-
-class Resolution(NamedTuple):
-    n_r: int
-    n_theta: int
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,7 @@ class Mode:
     time_step_error: Array
     table_error: Array
     finished: bool
-    interim: dict[str, Array]  # what else the stepper needs to go on, if it stopped between two samples
+    interim: dict[str, Array]  # what else the stepper needs to go on, while the mode is unfinished
 
     @property
     def resolution(self) -> Resolution:

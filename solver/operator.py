@@ -8,15 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..source.common import Array
-from ..source.kerr import Chart, horizon
-from ..source.orbit import Motion
+from kerrforce.source.arrays import Array
+from kerrforce.source.kerr import Chart, horizon
+from kerrforce.source.worldlines.base import Motion
+
 from .banded import solve_shifted
 from .grid import Grid
-from .kernel import EXTRAPOLATION, FIRST, ROUGHNESS, SECOND
+from .stencils import CLOSURE, FIRST, GHOSTS, ROUGHNESS, SECOND
 
 DISSIPATION = 0.3
-"""The rate at which the shortest radial waves decay, in units of the rate at which light crosses a cell."""
+"""The rate at which the shortest radial waves decay, in units of the rate at which light crosses a cell. It was found
+by trial: more shortens the explicit step and damps real waves, and less leaves noise that is slow to settle."""
+
+_FASTEST_WAVES = np.pi * np.array([-1, -0.8, -0.7, -0.6, 0.6, 0.7, 0.8])  # per node: near the peaks of the stencils
 
 
 class Coefficients(NamedTuple):
@@ -47,20 +51,19 @@ class Operator:
         gap = now.r - horizon(chart.a)
         c, dr = chart.wave_operator(horizon(chart.a) + gap * grid.z), gap * grid.dz
         curvature, transport = c.rr / dr**2, c.tr / dr
-        self.c = Coefficients(
-            *np.broadcast_arrays(
-                curvature,
-                (c.r + 1j * m * c.rp) / dr - curvature * grid.bend,
-                c.psi + 1j * m * c.p - m * m * c.pp,
-                transport,
-                c.t + 1j * m * c.tp,
-                -DISSIPATION * np.sqrt(transport**2 - 4 * c.tt * curvature),
-                -c.tt,
-                now.r_dot * grid.z / dr,
-                1 / now.chi_dot,
-                m * now.phi_dot,
-            )
+        coefficients = Coefficients(
+            curvature=curvature,
+            slope=(c.r + 1j * m * c.rp) / dr - curvature * grid.bend,
+            potential=c.psi + 1j * m * c.p - m * m * c.pp,
+            transport=transport,
+            friction=c.t + 1j * m * c.tp,
+            viscosity=-DISSIPATION * np.sqrt(transport**2 - 4 * c.tt * curvature),
+            inertia=-c.tt,
+            drift=now.r_dot * grid.z / dr,
+            clock=1 / now.chi_dot,
+            spin=m * now.phi_dot,
         )
+        self.c = Coefficients(*np.broadcast_arrays(*coefficients))
 
     def inertia(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
         return np.asarray(self.c.inertia[..., columns] - self.flat[rows, None])
@@ -81,8 +84,7 @@ class Operator:
 
     def fastest_rates(self) -> Array:
         """For each phase, the largest frequency per unit chi of a plane wave anywhere on the grid."""
-        k = np.pi * np.array([-1, -0.8, -0.7, -0.6, 0.6, 0.7, 0.8])
-        waves = np.exp(1j * np.outer(k, np.arange(-4, 5)))
+        waves = np.exp(1j * np.outer(_FASTEST_WAVES, np.arange(-GHOSTS, GHOSTS + 1)))
         D1, D2, D8 = (waves @ stencil[:, None] for stencil in (FIRST, SECOND, ROUGHNESS))
         c, inertia = self.c, self.inertia(slice(1))
         damping = (c.transport * D1 + c.friction + c.viscosity * D8) / (2 * inertia)
@@ -106,7 +108,7 @@ class Operator:
 
         def solve(forcing: Array) -> Array:
             source = np.linalg.solve(vectors, -forcing * self.inertia()[phase])
-            return np.asarray(vectors @ solve_shifted(radial, EXTRAPOLATION.shape[1] - 1, values + 0j, source))
+            return np.asarray(vectors @ solve_shifted(radial, CLOSURE - 1, values + 0j, source))
 
         psi = solve(forcing)
         if self.m == 0:  # it far outweighs the force on a wide orbit, so its rounding is worth a second pass

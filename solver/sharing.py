@@ -1,4 +1,4 @@
-"""A cache for results that are costly, large, and wanted by several threads at once."""
+"""Caches for results that are costly and large, and safe among threads."""
 
 import threading
 from collections import OrderedDict
@@ -37,3 +37,22 @@ class Shared(Generic[Value]):
     def clear(self) -> None:
         with self._guard:
             self._slots.clear()
+
+
+class Shelf(Generic[Value]):
+    """Holds values that only one thread may use at a time. Past `size` of them, the oldest is dropped."""
+
+    def __init__(self, size: int = 1) -> None:
+        self.size = size
+        self._guard = threading.Lock()
+        self._values: OrderedDict[Hashable, Value] = OrderedDict()
+
+    def take(self, key: Hashable) -> Value | None:
+        with self._guard:
+            return self._values.pop(key, None)
+
+    def put(self, key: Hashable, value: Value) -> None:
+        with self._guard:
+            self._values[key] = value
+            while len(self._values) > self.size:
+                self._values.popitem(last=False)

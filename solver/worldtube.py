@@ -8,20 +8,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..source import fourier
-from ..source.common import Array
-from ..source.effective import apply_wave_operator
-from ..source.kerr import Chart, horizon
-from ..source.orbit import Motion
-from ..source.puncture import Puncture
-from ..source.stopping import Stop, until
+from kerrforce.source import fourier
+from kerrforce.source.arrays import Array
+from kerrforce.source.effective import apply_wave_operator
+from kerrforce.source.kerr import Chart, horizon
+from kerrforce.source.puncture import Puncture
+from kerrforce.source.stopping import Stop, until
+from kerrforce.source.worldlines.base import Motion
+
 from .grid import Grid
-from .kernel import EXTRAPOLATION, GHOSTS
 from .operator import Operator
+from .stencils import CLOSURE, GHOSTS
 
 # The source's modes are continuous at the particle, though the puncture's are not. They are extrapolated
 # there, in y^2, from these fractions of the first polar cell.
 _PROBES, _PROBE_WEIGHTS = np.array([1, 2, 3]) / 6, np.array([1.5, -0.6, 0.1])
+_ENTRIES_AT_ONCE = 8192  # of the table, which then stay in the cache
 
 
 class Worldtube:
@@ -38,8 +40,7 @@ class Worldtube:
         stop: Stop,
     ) -> None:
         inside = np.hypot(grid.z - 1, grid.y[:, None]) < radius
-        margin = EXTRAPOLATION.shape[1]
-        inside[:, :margin] = inside[:, -margin:] = False
+        inside[:, :CLOSURE] = inside[:, -CLOSURE:] = False
         reach = inside.copy()
         for k in range(1, GHOSTS + 1):
             reach |= np.roll(inside, k, axis=1) | np.roll(inside, -k, axis=1)
@@ -57,7 +58,7 @@ class Worldtube:
         for phase, puncture in enumerate(until(stop, punctures)):
             modes[:, phase] = puncture.modes(gap[phase] * (z - 1), y, m)
         self._terms = np.empty((len(m), 3, *r.shape), complex)
-        block = 8192 // (len(r) * len(m)) + 1  # points whose tables stay in the cache
+        block = _ENTRIES_AT_ONCE // (len(r) * len(m)) + 1
         for start in until(stop, range(0, len(z), block)):
             at = slice(start, start + block)
             points = r[:, at], y[at], drift[:, at]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .common import Array
+from .arrays import Array
 from .kerr import Chart
-from .orbit import Motion
 from .puncture import PhiDerivative
+from .worldlines.base import Motion
 
 
 class PunctureTerms(NamedTuple):

@@ -4,9 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .common import Array
+from .arrays import Array
 
 _WAVES_AT_ONCE = 1_000_000  # points times harmonics, which take about 50 MB
+
+
+def uniform_phases(count: int) -> Array:
+    return 2 * np.pi * np.arange(count) / count
 
 
 def _wavenumbers(count: int) -> Array:
@@ -59,5 +63,5 @@ def unresolved(f: Array) -> Array:
     A signal that is too fast for the samples is aliased over the whole band, and so shows there too. The band's
     edge is soft, so that the bound stays local.
     """
-    edge = np.clip(8 * abs(_wavenumbers(len(f))) / len(f) - 2.5, 0, 1)
+    edge = np.interp(abs(_wavenumbers(len(f))) / (len(f) / 2), [5 / 8, 7 / 8], [0, 1])
     return np.asarray(2 * abs(fft.ifft(np.sin(np.pi / 2 * edge) ** 2 * fft.fft(f.T))).T)

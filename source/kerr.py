@@ -4,11 +4,25 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .common import Array
+from .arrays import Array
+from .errors import InputError
+
+COMPLEX_STEP = 1e-30
+"""The imaginary part of f(x + i COMPLEX_STEP), over the step, is the slope of f with no cancellation."""
+
+
+def check_spin(a: float) -> None:
+    if not abs(a) < 1:
+        raise InputError(f"a = {a:g} is no black hole. Choose a spin with |a| < 1.")
 
 
 def horizon(a: float) -> float:
     return 1 + math.sqrt(1 - a * a)
+
+
+def light_ring(a: float) -> float:
+    """The radius of the equatorial one that turns towards larger phi."""
+    return 2 + 2 * math.cos(2 / 3 * math.acos(-a))
 
 
 class RadialMetric(NamedTuple):
@@ -69,8 +83,8 @@ class Chart:
 
     def wave_operator(self, r: Array) -> WaveOperator:
         a, g = self.a, self.metric(r)
-        lack = self.slicing(r + 1e-30j)[0]  # a complex step gives the slope with no cancellation
-        h, dh = 1 - lack.real, -1e30 * lack.imag
+        lack = self.slicing(r + 1j * COMPLEX_STEP)[0]
+        h, dh = 1 - lack.real, -lack.imag / COMPLEX_STEP
         return WaveOperator(
             tt=g.tt,
             tr=2 * g.tr,

@@ -11,12 +11,17 @@ from typing import Any
 import numpy as np
 from scipy.special import binom, roots_legendre
 
-from .common import Array
+from .arrays import Array
 from .series import Series, algebra, arcsin, cos_sin, stack
 from .singular import SingularField
 
 LAST_TAIL = 12
 """Terms odd in Q are made periodic in a way that leaves the m-mode parameters alone through this one."""
+
+# The quadrature in w. The count of its nodes, in eights, is empirical: fewer are quicker, and spoil the high modes.
+_WIDEST_CLUSTER = 0.5  # past this the sinh map gains nothing
+_LEAST_EIGHTS, _M_PER_EIGHT = 3, 3  # and one more eight for each e-fold of the map
+_POINTS_AT_ONCE = 128  # whose integrands stay in the cache
 
 PhiDerivative = Callable[[Array], Array]
 
@@ -58,8 +63,10 @@ class Puncture:
         self.shear = field.shear
         both = stack([field.S, field.W]).at_zero(0).to(order + 3)
         x, y, Q = (both.algebra.unknowns()[i] for i in range(3))
-        both = both.substitute(1, -arcsin(y)).substitute(2, 2 * arcsin(Q) + self.shear * x).to(3 * order + 7)
-        S, product, degree, unknowns = both[0], both[1], both.algebra.degree, both.algebra.unknowns()
+        both = both.substitute(1, -arcsin(y)).substitute(2, 2 * arcsin(Q) + self.shear * x)
+        both = both.to(3 * order + 7)  # the degree of the numerators below
+        S, product = both[0], both[1]
+        degree, unknowns = both.algebra.degree, both.algebra.unknowns()
         self._scales = np.diag(S.gradient().gradient().value) / 2
         rho2 = (unknowns * unknowns).rearranged("i,i->", self._scales)
 
@@ -89,7 +96,8 @@ class Puncture:
         used = dense.any(axis=(2, 3))
         i, j = np.nonzero(used)
         x_powers, y_powers = (np.vander(v, size, increasing=True).T.copy() for v in (x, y))
-        f = ((x_powers[i] * y_powers[j]).T @ dense[used].reshape(len(i), -1)).reshape(len(x), 5, size).swapaxes(0, 1)
+        monomials = (x_powers[i] * y_powers[j]).T
+        f = (monomials @ dense[used].reshape(len(i), -1)).reshape(len(x), 5, size).swapaxes(0, 1)
         f[3] = (1 - y * y)[:, None] * f[3] - 2 * y[:, None] * f[4]
         return np.asarray(f[:4])
 
@@ -105,9 +113,9 @@ class Puncture:
         the point nearest the particle suits all the others.
         """
         gap2 = self._scales[0] * x * x + self._scales[1] * y * y
-        width = min(2 * np.sqrt(gap2.min() / self._scales[2]), 0.5)
+        width = min(2 * np.sqrt(gap2.min() / self._scales[2]), _WIDEST_CLUSTER)
         span = np.arcsinh(np.pi / width)
-        nodes, weights = _gauss(8 * int(3 + span + abs(m).max() / 3))
+        nodes, weights = _gauss(8 * int(_LEAST_EIGHTS + span + abs(m).max() / _M_PER_EIGHT))
         w = width * np.sinh(span * nodes)
         weights = weights * span * np.hypot(width, w) / np.pi
         Q, angle = np.sin(w / 2), np.outer(w, m)
@@ -116,8 +124,8 @@ class Puncture:
         powers = np.vander(Q * Q, self._numerators.algebra.top // 2 + 1, increasing=True).T
         f = np.zeros((4, len(x), len(m)), complex)
         by_power = self._in_powers_of_Q(x, y)
-        for start in range(0, len(x), 128):  # in blocks that stay in the cache
-            block = slice(start, start + 128)
+        for start in range(0, len(x), _POINTS_AT_ONCE):
+            block = slice(start, start + _POINTS_AT_ONCE)
             denominator = (gap2[block, None] + self._scales[2] * Q * Q) ** (-self._power / 2)
             for part, parity, kernel in (f.real, 0, even), (f.imag, 1, -odd):
                 numerator = np.ascontiguousarray(by_power[:, block, parity::2])

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .common import Array, compiled
+from .arrays import Array
+from .compiler import compiled
 
 
 class Algebra:

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from .kerr import Chart
-from .orbit import Event
 from .series import Series, algebra, contract, cos_sin, matrix_inverse, stack
+from .worldlines.base import Event
 
 
 def _inverse_metric(chart: Chart, r: Series, cos: Series, sin: Series) -> tuple[Series, Series]:
@@ -35,14 +35,14 @@ class Neighbourhood:
         u[1] -= chart.radial_shift(event.r, u[0], u[3])
         offset, self.u = algebra(4, 1).constant(np.zeros(3)), algebra(4, 1).constant(u)
         # Picard's iteration on Hamilton's equations: each round is right to one more power of T.
-        for degree in [top] if event.circular else [*range(1, top + 1), top]:
+        for degree in [top] if event.stationary else [*range(1, top + 1), top]:
             offset, self.u = offset.to(degree), self.u.to(degree)
             G, sigma, sin = self._metric_around(offset)
             on_worldline = offset.algebra.powers[:, 1:].sum(1) == 0
             rates = contract("ab,b->a", G, self.u)
             per_time = rates[0].keep(on_worldline) ** -1
             self.velocity = rates[1:].keep(on_worldline) * per_time
-            if not event.circular:
+            if not event.stationary:
                 pull = (contract("a,a->", rates, self.u) + sigma).gradient().keep(on_worldline) * per_time
                 offset = self.velocity.integral()
                 self.u = u - pull.integral() * np.array([0, 0.5, 0.5, 0])

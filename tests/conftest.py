@@ -55,7 +55,7 @@ def quick(tmp_path):
 @pytest.fixture
 def no_page(monkeypatch):
     """Spares the seconds that the report's figures take."""
-    monkeypatch.setattr("kerrforce._report.page", lambda result: "page")
+    monkeypatch.setattr("kerrforce._report.page.html", lambda result: "page")
 
 
 @pytest.fixture(scope="session")

@@ -60,3 +60,9 @@ def assert_agree(first, second, tolerance):
     gap = abs(values(first, phases) - values(second, phases)).max(axis=0)
     assert (gap <= np.add(first.error, second.error)).all()
     assert (gap < tolerance * scale(values(second), second.r.min())).all()
+
+
+def table(folder):
+    """A sweep's rows."""
+    with (folder / "sweep.csv").open() as file:
+        return list(csv.DictReader(file))

@@ -1,13 +1,15 @@
 """The manual's examples run, and its lists match the code."""
 
-import ast
 import dataclasses
+import importlib
+import pkgutil
 import re
 import runpy
 import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -15,10 +17,10 @@ from numpy.testing import assert_allclose
 from reference import DATA
 
 import kerrforce
-from kerrforce._config import SECTIONS, Config
-from kerrforce._reading import Request
-from kerrforce._settings import Settings
-from kerrforce._sweep import Sweep
+from kerrforce._config.request import Request
+from kerrforce._config.resolve import resolve
+from kerrforce._config.schema import SECTIONS, Config
+from kerrforce._studies.sweep import Sweep
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -74,17 +76,28 @@ def test_python_page_lists_the_public_names(example):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.name)
 def test_example_configs_are_valid_and_state_their_cost(path):
     request = Request.from_file(path)
-    assert Sweep.of(request).points if request.sweep else Settings.resolve(request.check()).ladder()
+    assert Sweep.of(request).points if request.sweep else resolve(request.check()).ladder
     assert re.search(r"# Cost: .*\d", request.text)
 
 
-@pytest.mark.parametrize("package", ["source", "solver", "regularization"])
-def test_imports_run_one_way(package):
-    for path in (ROOT / package).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level > 1:
-                assert package != "source"
-                assert node.module.split(".")[0] == "source"
+def test_every_package_is_installed_and_none_is_a_heap():
+    """`make lint` checks the imports between them."""
+    found = ["kerrforce", *(m.name for m in pkgutil.walk_packages(kerrforce.__path__, "kerrforce.") if m.ispkg)]
+    assert sorted(found) == sorted(
+        tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    )
+    for name in found:
+        assert len(list(Path(importlib.import_module(name).__file__).parent.glob("*.py"))) <= 14, name
+
+
+def test_the_map_of_the_code_names_real_files():
+    for name in re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/code.md").read_text()):
+        assert [
+            path
+            for top in ("kerrforce", "source", "solver", "regularization", "tests")
+            for path in (ROOT / top).rglob("*.py")
+            if path.match(name)
+        ], name
 
 
 def test_ringing_figure(eccentric, tmp_path, monkeypatch):
@@ -127,4 +140,4 @@ def test_wheel_works_outside_the_checkout(tmp_path):
     for words in ["init", "precise"], ["run", "precise.toml"]:
         subprocess.run([sys.executable, "-m", "kerrforce", *words], cwd=tmp_path / "site", check=True)
     assert (tmp_path / "site/runs/precise/report.html").exists()
-    assert list(tmp_path.glob("site/kerrforce/solver/__pycache__/kernel.*.pyc"))
+    assert list(tmp_path.glob("site/kerrforce/solver/steppers/__pycache__/explicit_kernel.*.pyc"))

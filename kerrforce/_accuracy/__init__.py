@@ -1,0 +1,1 @@
+"""What a run holds, its error budget, and what to refine next."""

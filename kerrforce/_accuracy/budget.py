@@ -1,0 +1,105 @@
+"""The force and its error budget, measured from a run's modes. docs/accuracy.md explains each part."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, ModeSum
+from kerrforce.source import fourier
+from kerrforce.source.arrays import Array
+
+from .record import Record, Rung
+
+REMEDIES = {
+    "grid": "Raise grid.n_r and grid.n_theta, or source.order.",
+    "time_step": "Lower evolution.courant.",
+    "settling": "Raise evolution.duration.",
+    "source_table": "Raise source.phases.",
+    "sampling": "Raise source.phases, or ask for a tighter accuracy.tolerance.",
+    "modes": "Raise modes.m_max, or modes.tail.",
+    "rounding": "Double precision allows no better on this orbit.",
+}
+
+_STENCIL_ORDER = 8
+_ASYMPTOTIC = 20  # polar nodes, past which the higher punctures converge far faster than at fourth order
+# The force is a small remainder of the singular field, and second differences cost that three digits. On the
+# finest grids they cost more, as the square of the radial nodes. Both numbers are empirical.
+_ROUNDINGS, _NODES_FOR_MORE = 1000, 300
+
+
+def grid_error(ladder: Sequence[Rung], values: Sequence[Array], order: int) -> Array:
+    """The change since the last grid. It exceeds the error left if that falls at least as the spacing cubed.
+
+    Two grids can agree by chance, so the change before counts too, scaled as the stencils' order would scale it.
+    Half of it is enough for fourth order.
+    """
+    changes = abs(np.diff(values[-3:], axis=0))
+    if len(changes) == 1:
+        return np.asarray(changes[0])
+    coarse, fine = (rung.resolution[1] for rung in ladder[-2:])
+    changes[0] *= (coarse / fine) ** _STENCIL_ORDER
+    return np.asarray(changes.max(axis=0) / (2 if order > 2 and fine > _ASYMPTOTIC else 1))
+
+
+class Budget:
+    """`ladders[m]` are mode m's rungs. `evolved` holds its final force, where that is not the last rung's.
+
+    Each mode has samples of its own. Here they are all interpolated to the finest.
+    """
+
+    def __init__(
+        self,
+        record: Record,
+        ladders: Sequence[Sequence[Rung]],
+        tail: int | None,
+        evolved: Sequence[Array] | None = None,
+    ) -> None:
+        self.recipe, self.ladders = record.recipe, ladders
+        self._last = [ladder[-1] for ladder in ladders]
+        samples, order = max(len(rung.force) for rung in self._last), record.settings.order
+        self.by_rung = [[fourier.refine(rung.force, samples) for rung in ladder] for ladder in ladders]
+        self.on_rungs = np.array([forces[-1] for forces in self.by_rung])  # [m, phase, quantity]
+        modes = self.on_rungs if evolved is None else np.array([fourier.refine(force, samples) for force in evolved])
+        self.sum = ModeSum(modes, record.tails_at(samples), order)
+
+        self._grid = np.array([grid_error(*mode, order) for mode in zip(ladders, self.by_rung, strict=True)])
+        self.grid_by_mode = self._grid.max(axis=1)
+        self._settling = abs(modes - self.on_rungs).max(axis=1) + [rung.unsettled for rung in self._last]
+        self.tail = self._best_tail() if tail is None else tail
+        self.force = self.sum.total(self.tail)
+        self.scale = self._scale()
+
+    def _best_tail(self) -> int:
+        natural = self.recipe.natural_scale
+        return min(reversed(self.sum.tails), key=lambda n: (self._modes_left_out(n) / natural).max())
+
+    def _scale(self) -> Array:
+        """What errors are relative to. F_r passes through zero, and m = 0 alone has no dissipative force."""
+        scale = np.maximum(abs(self.force).max(axis=0), [0, 0, self.recipe.orbit.periapsis**-5, 0])
+        return np.asarray(np.maximum(scale, self.recipe.natural_scale) if len(self.ladders) == 1 else scale)
+
+    def _modes_left_out(self, tail: int) -> Array:
+        bound = self.sum.error(tail, self.grid_by_mode + self._settling)
+        if len(self.ladders) < FEWEST_FOR_A_SLOPE:
+            return np.maximum(bound, BLIND_FACTOR * self.recipe.natural_scale)
+        return bound
+
+    def _rounding(self) -> Array:
+        singular = self.recipe.orbit.periapsis ** -np.array([1, 3, 2, 1.5])
+        size = np.maximum(abs(self.on_rungs).max(axis=(0, 1)), singular)
+        nodes = max(rung.resolution[0] for rung in self._last)
+        return np.asarray(_ROUNDINGS * max(1, nodes / _NODES_FOR_MORE) ** 2 * np.finfo(float).eps * size)
+
+    @functools.cached_property
+    def parts(self) -> dict[str, Array]:
+        """Absolute errors of (Phi, F_t, F_r, F_phi), which hold along the whole orbit."""
+        return {
+            "grid": self._grid.sum(axis=0).max(axis=0),
+            "time_step": np.sum([rung.time_step_error for rung in self._last], axis=0),
+            "settling": self._settling.sum(axis=0),
+            "source_table": np.sum([rung.table_error for rung in self._last], axis=0),
+            "sampling": np.sum([fourier.unresolved(rung.force).max(axis=0) for rung in self._last], axis=0),
+            "modes": self._modes_left_out(self.tail),
+            "rounding": self._rounding(),
+        }

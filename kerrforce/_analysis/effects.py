@@ -1,0 +1,77 @@
+"""What the self-force does to the particle, in units of q^2/mu, where mu is its rest mass."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kerrforce.source.arrays import Array
+from kerrforce.source.fourier import uniform_phases
+from kerrforce.source.worldlines import EquatorialOrbit
+
+_MEANS = ("E_rate", "L_rate", "p_rate", "e_rate")
+_ALONG_THE_ORBIT = ("f_t", "f_r", "f_phi", "mass_rate", "mass_change", "E_rate", "L_rate")
+_MIRRORED = ("f_phi", "L_rate")
+
+
+@dataclass(frozen=True)
+class EffectValues:
+    """Arrays follow the result's chi. E and L are per unit rest mass."""
+
+    f_t: Array  # the force projected orthogonal to u, index down
+    f_r: Array
+    f_phi: Array
+    mass_rate: Array  # d ln(mu)/d tau
+    mass_change: Array  # ln(mu) less its value at periapsis
+    E_rate: Array  # dE/dt
+    L_rate: Array
+    mean_E_rate: float
+    mean_L_rate: float
+    mean_p_rate: float  # infinite on the ISCO
+    mean_e_rate: float
+    frequency_shift: float | None  # the conservative change of ln(Omega) at fixed r, on a circular orbit
+
+
+class Effects(EffectValues):
+    """The values, and in `error` a bound on the absolute error of each."""
+
+    def __init__(self, error: EffectValues, **values: Any) -> None:
+        super().__init__(**values)
+        self.error = error
+
+
+def effects(orbit: EquatorialOrbit, force: Array, error: Array, sense: float, shown: slice) -> Effects:
+    """From force[phase, (Phi, F_t, F_r, F_phi)] on a prograde orbit; `sense` is -1 for its mirror image.
+
+    The means use every phase, and the arrays keep those that are `shown`. Each effect is linear in the force,
+    so its error is the sum of the sizes of its responses to the four errors.
+    """
+    values = _local_effects(orbit, force)
+    values |= {name: sense * values[name] for name in _MIRRORED}
+    values["mass_change"] = force[0, 0] - force[:, 0]
+    responses = [_local_effects(orbit, np.broadcast_to(alone, force.shape)) for alone in np.diag(error)]
+    bounds = {name: np.sum([abs(response[name]) for response in responses], axis=0) for name in responses[0]}
+    bounds["mass_change"] = np.where(np.arange(len(force)) > 0, 2 * error[0], 0)
+
+    shift = orbit.frequency_shift(float(force[0, 2]))
+    shift_error = None if shift is None else abs(orbit.frequency_shift(float(error[2])) or 0.0)
+
+    def summary(local: dict[str, Array]) -> dict[str, Any]:
+        arrays = {name: local[name][shown] for name in _ALONG_THE_ORBIT}
+        return arrays | {f"mean_{name}": float(orbit.mean(local[name])) for name in _MEANS}
+
+    errors = EffectValues(**summary(bounds), frequency_shift=shift_error)
+    return Effects(errors, **summary(values), frequency_shift=shift)
+
+
+def _local_effects(orbit: EquatorialOrbit, force: Array) -> dict[str, Array]:
+    chi = uniform_phases(len(force))
+    now, (_, F_t, F_r, F_phi) = orbit.motion(chi), force.T
+    along = (F_t + now.r_dot * F_r + now.phi_dot * F_phi) / now.proper_dot  # u^a F_a
+    f_t = F_t - orbit.E * along
+    f_r = F_r + orbit.u_r(chi) * along
+    f_phi = F_phi + orbit.L * along
+    E_rate, L_rate = -f_t * now.proper_dot, f_phi * now.proper_dot
+    p_rate, e_rate = orbit.element_rates(chi, E_rate, L_rate, f_r * now.proper_dot)
+    projected = {"f_t": f_t, "f_r": f_r, "f_phi": f_phi, "mass_rate": -along}
+    return projected | {"E_rate": E_rate, "L_rate": L_rate, "p_rate": p_rate, "e_rate": e_rate}

@@ -1,0 +1,54 @@
+"""The field away from the particle, summed from its modes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from kerrforce.solver.mode import Mode, folding
+from kerrforce.solver.tables import Source
+from kerrforce.source import fourier
+from kerrforce.source.arrays import Array
+from kerrforce.source.errors import InputError
+from kerrforce.source.kerr import horizon
+
+
+def _polar_weights(mode: Mode, theta: Array) -> Array:
+    """Each node's weight at these angles, by a spline through the nodes continued past the equator and the pole."""
+    nodes, same = mode.theta[::-1], np.eye(len(mode.theta))[::-1]
+    angles = np.concatenate([-nodes[::-1], nodes, np.pi - nodes[-2::-1]])
+    values = np.vstack([(-1) ** mode.m * same[::-1], same, same[-2::-1]])
+    spline = make_interp_spline(angles, values, k=7)  # as accurate as the grid's differences
+    return np.asarray(spline(np.minimum(theta, np.pi - theta)))
+
+
+def waveform(source: Source, modes: Sequence[Mode], u: Array, theta: Array, phi: Array) -> Array:
+    """r Phi at null infinity, where the chart's time is the retarded time."""
+    if not ((theta >= 0) & (theta <= np.pi)).all():
+        raise InputError(f"theta runs from {theta.min():g} to {theta.max():g}. Give it in radians, from 0 to pi.")
+    chi = source.worldline.phase_at(u, source.chart)
+    azimuth = source.worldline.elapsed(chi, source.chart)[1]
+    total = np.zeros(u.shape)
+    for mode in modes:
+        psi = (fourier.interpolate(mode.waveform, chi) * _polar_weights(mode, theta)).sum(axis=-1)
+        total += folding(mode.m) * (psi * np.exp(1j * mode.m * (phi - azimuth))).real
+    return total
+
+
+def equatorial_frames(
+    source: Source, modes: Sequence[Mode], r: Array, phi: Array, most: int
+) -> tuple[Array, Array, Array]:
+    """At `most` of the snapshots common to all modes: their times, the particle's (r, phi), and r Phi[time, r, phi]."""
+    times = min((mode.snapshot_tau for mode in modes), key=len)
+    stride = len(times) // most + 1
+    times = times[::stride]
+    orbit, start = source.worldline, source.worldline.elapsed(source.worldline.start, source.chart)
+    chi = orbit.phase_at(times + start[0], source.chart)
+    radius, azimuth = orbit.motion(chi).r, orbit.elapsed(chi, source.chart)[1] - start[1]
+    frames = np.zeros((len(times), len(r), len(phi)), np.float32)
+    for n, frame in enumerate(frames):
+        z = (r - horizon(orbit.a)) / (radius[n] - horizon(orbit.a))
+        for mode in modes:
+            turn = np.exp(1j * mode.m * (phi - azimuth[n]))
+            frame += folding(mode.m) * np.outer(np.interp(z, mode.z, mode.snapshots[n * stride]), turn).real
+    return times, np.array([radius, azimuth]).T, frames

@@ -1,0 +1,1 @@
+"""The public face of one run: `run`, `load` and `Result`."""

@@ -1,0 +1,112 @@
+"""The public face of a run's outcome. The analysis and the report do the work."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kerrforce._accuracy.record import Record
+from kerrforce._analysis.effects import Effects
+from kerrforce._analysis.solution import Solution
+from kerrforce._analysis.values import Balance, Force, as_force
+from kerrforce._basics import arguments
+from kerrforce._report import data, figures, page, summary
+from kerrforce.source.arrays import Array
+from kerrforce.source.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+
+
+class Result:
+    """The self-force along an orbit, with its errors. `kerrforce.run` and `kerrforce.load` make one."""
+
+    def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
+        if not isinstance(record, Record):
+            raise InputError("A Result is not made directly. Call kerrforce.run or kerrforce.load.")
+        self._solution = solution = Solution(record, tail, m_max)
+        self.name, self.partial, self.orbit = record.name, solution.partial, solution.orbit
+        self.order, self.tail, self.m_max = record.settings.order, solution.budget.tail, solution.m_max
+        self.chi, self.t, self.r = solution.chi, solution.t, solution.r
+        self.Phi, self.F_t, self.F_r, self.F_phi = solution.force.T.copy()
+        self.modes = np.rec.fromarrays(
+            list(as_force(solution.force_by_mode)), [(name, float) for name in Force._fields]
+        )
+        self.error, self.budget = solution.error, solution.errors
+        self.flux, self.flux_error = solution.flux, solution.flux_error
+
+    @property
+    def relative_error(self) -> float:
+        """The largest error, as a fraction of its quantity's largest magnitude on the orbit."""
+        return self._solution.relative_error
+
+    @property
+    def partial_sums(self) -> dict[int, Force[Array]]:
+        """The sum with no tails (0), and after each tail that the puncture has."""
+        return self._solution.partial_sums
+
+    @property
+    def balance(self) -> dict[str, Balance]:
+        """The mean losses of energy and of angular momentum."""
+        return self._solution.balance
+
+    @property
+    def conservative(self) -> Force[Array]:
+        """The part that is unchanged when the orbit is run backwards."""
+        return self._solution.parts["conservative"]
+
+    @property
+    def dissipative(self) -> Force[Array]:
+        """The part that changes sign when the orbit is run backwards."""
+        return self._solution.parts["dissipative"]
+
+    @property
+    def effects(self) -> Effects:
+        """What the force does to the particle."""
+        return self._solution.effects
+
+    @property
+    def advice(self) -> str:
+        """The largest part of the error, and the setting that would shrink it."""
+        return self._solution.advice
+
+    @property
+    def notes(self) -> list[str]:
+        """Warnings that should travel with the numbers."""
+        return self._solution.notes
+
+    def at(self, chi: ArrayLike | None = None, *, t: ArrayLike | None = None) -> Force[Array]:
+        """The field and force at any phases, or at any Boyer-Lindquist times since periapsis."""
+        if (chi is None) == (t is None):
+            raise InputError("Give either chi or t, as in result.at(chi=1.0) or result.at(t=50).")
+        if chi is None:
+            chi = self._solution.worldline.phase_at(arguments.real("t", t))
+        return as_force(self._solution.at(arguments.real("chi", chi)))
+
+    def waveform(self, u: ArrayLike, theta: ArrayLike = np.pi / 2, phi: ArrayLike = 0.0) -> Array:
+        """r Phi at null infinity, at these retarded times and angles, which broadcast.
+
+        The origins of u and phi lie on the slice through periapsis.
+        """
+        return self._solution.waveform(*arguments.reals(u=u, theta=theta, phi=phi))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return data.to_dict(self._solution)
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The columns of selfforce.csv against chi, and the modes against m and chi."""
+        return data.to_xarray(self._solution)
+
+    def plot(self, figure: str = "force", ax: Axes | None = None) -> Axes:
+        """Draw one of the report's figures, on the given axes or on new ones."""
+        return figures.draw(self._solution, figure, ax)
+
+    def __repr__(self) -> str:
+        return summary.brief(self._solution)
+
+    def _repr_html_(self) -> str:
+        return page.card(self._solution)

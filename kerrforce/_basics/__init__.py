@@ -1,0 +1,1 @@
+"""What every layer needs of the system: arguments, text, files and cores."""

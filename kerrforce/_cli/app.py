@@ -1,0 +1,61 @@
+"""The program: its commands, and the exit status of each kind of failure."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from kerrforce._version import VERSION
+from kerrforce.source.errors import InputError, NotFinite, Unfinished
+
+from . import runs, studies, supervision, tools
+from .terminal import Notes, escape_what_cannot_be_shown, say
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    runs.init,
+    runs.run,
+    runs.report,
+    runs.plot,
+    studies.converge,
+    studies.sweep,
+    tools.params,
+    tools.regularize,
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: Annotated[bool, Option("--version", help="Print the version.")] = False) -> None:
+    """The self-force on a scalar charge orbiting a Kerr black hole.
+
+    Exit status: 0 done; 2 bad input; 3 unfinished, run it again; 1 anything else.
+    """
+    if version:
+        print(f"kerrforce {VERSION}")
+        raise typer.Exit
+
+
+def script() -> None:
+    """The command as a process of its own."""
+    supervision.owns_process = True
+    escape_what_cannot_be_shown()
+    main()
+
+
+def main() -> None:
+    logging.getLogger("kerrforce").addHandler(Notes())
+    try:
+        app(prog_name="kerrforce")
+    except (InputError, NotFinite) as error:
+        say(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except Unfinished as error:
+        say(str(error))
+        sys.exit(3)
+    except OSError as error:
+        place = f"cannot write {error.filename}: " if error.filename else ""
+        say(f"Error: {place}{error.strerror or error}. Mend that, and run the same command again.")
+        sys.exit(1)

@@ -1,0 +1,42 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from kerrforce._basics import arguments
+
+if TYPE_CHECKING:
+    from kerrforce._config.request import Request
+
+
+def _expanded(path: Path | None) -> Path | None:
+    """A shell leaves ~ alone in --out=~/x, or in quotes."""
+    return path and arguments.path("path", path)
+
+
+Config = Annotated[Path, Argument(callback=_expanded, help="A TOML file; `kerrforce init` writes one.")]
+RunFolder = Annotated[Path, Argument(metavar="DIR", callback=_expanded, help="The folder of a run, or its modes.h5.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", callback=_expanded, help="Where to write. Default: runs/<config name>.")
+]
+Overrides = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting, as in orbit.a=0.9.")
+]
+Jobs = Annotated[int | None, Option(help="Modes to compute at once. Default: the cores that this job was given.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the modes to this Dask scheduler.")]
+WallLimit = Annotated[
+    str | None, Option(metavar="TIME", help="Save and stop after these seconds, H:MM:SS or D-H:MM:SS.")
+]
+Force = Annotated[bool, Option("--force", help="Replace results that are already there.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+FigureFolder = Annotated[
+    Path | None, Option(metavar="DIR", callback=_expanded, help="Where to write. Default: DIR/figures.")
+]
+
+
+def request_from(config: Path, overrides: list[str] | None) -> "Request":
+    from kerrforce._config.request import Request
+
+    return Request.from_file(config).overriding_text(overrides or [])

@@ -1,0 +1,138 @@
+"""The commands for one run: init, run, report and plot."""
+
+import functools
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from kerrforce._basics.files import make_folder, refuse_to_overwrite, write_file
+from kerrforce.source.errors import InputError
+
+from .options import (
+    Config,
+    FigureFolder,
+    Force,
+    Jobs,
+    Json,
+    Out,
+    Overrides,
+    RunFolder,
+    Scheduler,
+    WallLimit,
+    request_from,
+)
+from .supervision import supervised
+from .terminal import print_json, print_table, say
+
+if TYPE_CHECKING:
+    from kerrforce._analysis.solution import Solution
+
+_ROWS_SHOWN = 8  # of the force along the orbit
+_PRINT_DPI = 300
+
+
+def init(example: Annotated[str, Argument(help="Which example.")] = "circular", force: Force = False) -> None:
+    """Write an example config here: circular, eccentric, precise, sweep, ringing or wide."""
+    examples = {
+        file.name: file for file in resources.files("kerrforce.configs").iterdir() if file.name.endswith(".toml")
+    }
+    path = Path(example.lower().removesuffix(".toml") + ".toml")
+    if str(path) not in examples:
+        names = ", ".join(sorted(name.removesuffix(".toml") for name in examples))
+        raise InputError(f"There is no example {example!r}. Choose from {names}.")
+    refuse_to_overwrite([path], force, "Edit it")
+    write_file(path, examples[path.name].read_bytes())
+    say(f"Wrote {path}. Next: kerrforce {'sweep' if path.stem == 'sweep' else 'run'} {path}")
+
+
+def _show(solution: "Solution", as_json: bool) -> None:
+    from kerrforce._report import data, summary
+
+    if as_json:
+        print_json(data.to_dict(solution))
+    else:
+        print(summary.title(solution))
+        print_table(summary.answer(solution, _ROWS_SHOWN))
+        for table in summary.sums, summary.fluxes, summary.budget:
+            print_table(table(solution))
+    for note in solution.notes:
+        say(f"Note: {note}")
+
+
+def run(
+    config: Config,
+    out: Out = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    wall_limit: WallLimit = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Evolve the modes and report the force. An unfinished run is resumed."""
+    with supervised(wall_limit) as control:
+        request = request_from(config, overrides)
+        request.check_single()  # before the slow imports
+        from kerrforce._api.runs import blank_record, compute
+        from kerrforce._running.workers import open_workers
+
+        record, folder = blank_record(request), out or request.default_folder
+        with open_workers(jobs, scheduler) as workers:
+            result = compute(record, workers, control, folder, force)
+    _show(result._solution, as_json)
+    say(f"See {folder / 'report.html'}, with selfforce.csv and modes.h5 beside it.")
+
+
+def report(
+    folder: RunFolder,
+    tail: Annotated[int | None, Option(help="The last analytic tail to use; 0 for none.")] = None,
+    m_max: Annotated[int | None, Option(help="The last mode to use.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Rebuild the result from modes.h5. With --tail or --m-max, the files get names of their own."""
+    from kerrforce._analysis.solution import Solution
+    from kerrforce._report import page
+    from kerrforce._storage.folder import Folder
+
+    stored = Folder.find(folder)
+    solution = Solution(stored.load(), tail, m_max)
+    suffix = ("" if tail is None else f"-tail{tail}") + ("" if m_max is None else f"-m{m_max}")
+    _show(solution, as_json)
+    say("Wrote {} and {}.".format(*page.write(solution, stored.path, suffix)))
+
+
+def plot(
+    folder: RunFolder,
+    kind: Annotated[str, Option("--format", help="pdf or png.")] = "pdf",
+    out: FigureFolder = None,
+    force: Force = False,
+) -> None:
+    """Write each figure of a run to a file, and the animation if the run kept snapshots."""
+    from kerrforce._analysis.solution import Solution
+    from kerrforce._report.animation import animation
+    from kerrforce._report.drawing import drawn, drawn_as_styled
+    from kerrforce._report.figures import FIGURES, image
+    from kerrforce._storage.folder import Folder
+
+    kind = kind.lower()
+    if kind not in ("pdf", "png"):
+        raise InputError(f"--format {kind} is not known. Choose pdf or png.")
+    stored = Folder.find(folder)
+    solution = Solution(stored.load())
+    out = out or stored.path / ("figures-partial" if solution.partial else "figures")
+    paths, film = {name: out / f"{name}.{kind}" for name in FIGURES}, out / "animation.gif"
+    refuse_to_overwrite(paths.values(), force)
+    make_folder(out)
+    failed = False
+    for name, path in paths.items():
+        if content := drawn_as_styled(name, functools.partial(image, solution, name, kind, _PRINT_DPI)):
+            write_file(path, content)
+        failed |= not content
+    if (force or not film.exists()) and (frames := drawn(film.name, lambda: animation(solution))):
+        write_file(film, frames)
+    if failed:
+        raise typer.Exit(1)
+    say(f"Wrote the figures to {out}.")

@@ -1,0 +1,71 @@
+"""The commands for many runs: converge and sweep."""
+
+import re
+from typing import Annotated
+
+from typer import Option
+
+from kerrforce._basics.arguments import from_disk
+from kerrforce.source.errors import InputError
+
+from .options import Config, Force, Jobs, Json, Out, Overrides, Scheduler, WallLimit, request_from
+from .supervision import supervised
+from .terminal import print_json, print_table, say
+
+
+def converge(
+    config: Config,
+    out: Out = None,
+    overrides: Overrides = None,
+    levels: Annotated[int, Option(help="How many grids, each 4/3 as fine as the last.")] = 4,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Repeat a run on several grids; measure the order of convergence, and extrapolate."""
+    request = request_from(config, overrides)
+    with supervised() as control:
+        from kerrforce._api.runs import blank_record
+        from kerrforce._running.workers import open_workers
+        from kerrforce._studies import convergence
+
+        record, folder = blank_record(request), out or request.default_folder
+        with open_workers(jobs, scheduler) as workers:
+            study = convergence.study(record, levels, workers, control, folder, force)
+    print_json(study.to_dict()) if as_json else print_table(convergence.table(study))
+    say(f"See {folder / 'converge.csv'}, with converge.png beside it.")
+
+
+def sweep(
+    config: Config,
+    out: Out = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    wall_limit: WallLimit = None,
+    shard: Annotated[str | None, Option(metavar="I/N", help="In a job array: do every Nth orbit, from I = 0.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """One run for each combination of the lists under [sweep]. An unfinished sweep is resumed."""
+    request, share = request_from(config, overrides), _share(shard, force) if shard else None
+    with supervised(wall_limit) as control:
+        from kerrforce._running.workers import open_workers
+        from kerrforce._studies.sweep import Sweep
+
+        runs, folder = Sweep.of(request), out or request.default_folder
+        with open_workers(jobs, scheduler) as workers:
+            rows = runs.run(folder, workers, control, force, share)
+    failed = [row for row in rows if row["status"] == "failed"]
+    if as_json:
+        print_json({"done": len(rows) - len(failed), "failed": len(failed), "folder": from_disk(str(folder))})
+    ending = "When every shard has ended, run the sweep without --shard." if shard else f"See {folder / 'sweep.csv'}."
+    say(f"{len(rows) - len(failed)} orbits done, {len(failed)} failed. {ending}")
+
+
+def _share(shard: str, force: bool) -> tuple[int, int]:
+    numbers = re.fullmatch(r"(\d{1,9})/(\d{1,9})", shard)
+    if force or not numbers or int(numbers[1]) >= int(numbers[2]):
+        raise InputError(f"--shard {shard} cannot be used. Write I/N with 0 <= I < N, as in 3/10, and no --force.")
+    return int(numbers[1]), int(numbers[2])

@@ -1,0 +1,1 @@
+"""From what the user typed to the values that the lower layers take."""

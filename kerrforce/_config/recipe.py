@@ -1,0 +1,168 @@
+"""A recipe turns a run's settings into the values that the solver and the planner take, once.
+
+There is one for each kind of orbit. Whatever depends on the kind, and is not a fact about the geodesic, is there.
+"""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from kerrforce.solver.grid import Resolution
+from kerrforce.solver.problem import Problem, Targets
+from kerrforce.solver.steppers.explicit import Explicit
+from kerrforce.solver.tables import Source
+from kerrforce.solver.timeline import Schedule
+from kerrforce.source.arrays import Array
+from kerrforce.source.worldlines import EquatorialOrbit, bound_orbit
+
+from .schema import Config
+from .settings import Settings
+
+LARGEST_TABLE = 6_000_000  # phases times nodes, which takes about 2 GB
+ASPECT = 4  # radial intervals for each polar node, at which the two directions err about alike
+
+# n_theta, in steps of about 4/3. Closer rungs would cost more in all, and differ too little to measure an error.
+_LADDER = (10, 12, 16, 22, 28, 38, 50, 66, 88, 116, 154)
+_SMALLEST_GRID = Resolution(32, 9)  # the stencils need this much
+_FREE_RUNGS, _CHOSEN_TABLE = 2, LARGEST_TABLE // 3  # beyond two rungs, a run keeps well within the limit by itself
+# No mode is asked to settle below what rounding leaves: this share of the force, or this one of the singular field.
+_FINEST_SHARE, _FINEST_SINGULAR = 1e-10, 1e-12
+
+
+def natural_scale(orbit: EquatorialOrbit) -> Array:
+    """The rough sizes of (Phi, F_t, F_r, F_phi) in the weak field, known before any mode is."""
+    return np.asarray(orbit.periapsis ** -np.array([3, 4, 5, 2.5]) / [1, 3, 1, 3])
+
+
+def grid_of(n_theta: int, aspect: float) -> Resolution:
+    return Resolution(8 * round(aspect * n_theta / 8), n_theta)
+
+
+class Recipe(ABC):
+    default_goals: ClassVar[Mapping[int, float]]
+    """By the puncture's order, the relative error that it gives cheaply."""
+
+    settling_share: ClassVar[float]
+    """Of the goal, what one mode may be unsettled by."""
+
+    least_rungs: ClassVar[int]
+    """The grids that every mode is computed on."""
+
+    modes_per_table: ClassVar[int]
+    """More share the quadrature, and take more memory."""
+
+    cost_of_lowest_modes: ClassVar[tuple[float, ...]] = ()
+    """That of a rung for m = 0, 1, ..., relative to the higher modes."""
+
+    loses_waves: ClassVar[bool] = False
+    """Whether high modes can be right at the particle, and yet too coarse for their flux."""
+
+    study_grids: ClassVar[Mapping[int, int]]
+    """By the puncture's order, the n_theta from which a convergence study is in its asymptotic range."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.orbit = bound_orbit(settings.a, settings.p, settings.e, settings.x)
+        self.goal = settings.tolerance or self.default_goals[settings.order]
+        self.natural_scale = natural_scale(self.orbit)
+
+    # Before there are settings
+
+    @classmethod
+    @abstractmethod
+    def check(cls, config: Config, orbit: EquatorialOrbit) -> None:
+        """Refuse what this kind of orbit cannot do."""
+
+    @classmethod
+    @abstractmethod
+    def best_order(cls, orbit: EquatorialOrbit) -> int:
+        """The puncture that reaches a tolerance soonest."""
+
+    @classmethod
+    @abstractmethod
+    def table_phases(cls, orbit: EquatorialOrbit, given: int | None, order: int, goal: float) -> int: ...
+
+    # For the solver
+
+    @property
+    @abstractmethod
+    def _samples(self) -> int: ...
+
+    @functools.cached_property
+    def problem(self) -> Problem:
+        """The evolution that gives the result."""
+        settings = self.settings
+        source = Source(
+            worldline=self.orbit,
+            order=settings.order,
+            tube=settings.tube,
+            phases=settings.phases,
+            block=self.modes_per_table,
+        )
+        schedule = Schedule(
+            samples=self._samples,
+            steady_start=settings.start == "steady",
+            duration=settings.duration,
+            snapshot_interval=settings.snapshot_interval,
+        )
+        return Problem(source=source, schedule=schedule, method=Explicit(settings.courant), targets=self._targets())
+
+    def _targets(self) -> Targets:
+        share, r = self.settling_share * self.goal, self.orbit.periapsis
+        rounding = _FINEST_SINGULAR * r ** -np.array([1.0, 2, 2, 1])
+        force = np.maximum(max(share, _FINEST_SHARE) * self.natural_scale, rounding)
+        return Targets(force=tuple(force), wave=share / math.sqrt(r))  # the dipole's amplitude is the speed
+
+    @property
+    def on_rungs(self) -> Problem:
+        """What is solved on each rung. If it is not `problem`, that is solved afterwards on the last rung alone."""
+        return self.problem
+
+    # For the planner
+
+    @property
+    @abstractmethod
+    def planned_error(self) -> float:
+        """What the rungs must reach, for the result to meet the goal."""
+
+    @property
+    @abstractmethod
+    def last_stored_tail(self) -> int: ...
+
+    @abstractmethod
+    def _rungs(self) -> tuple[slice, float]:
+        """The part of the standard ladder that a mode may climb, and the aspect of its grids."""
+
+    @functools.cached_property
+    def ladder(self) -> list[Resolution]:
+        """The grids that a mode may climb. Its error is measured against the rungs below its last."""
+        settings = self.settings
+        if settings.n_r and settings.n_theta:
+            grids = [Resolution(settings.n_r, settings.n_theta)]
+            while len(grids) < self.least_rungs:  # each 3/4 as fine as the next
+                grids.insert(0, Resolution(3 * grids[0].n_r // 32 * 8, 3 * grids[0].n_theta // 4))
+            return [grid for grid in grids if grid.n_r >= _SMALLEST_GRID.n_r and grid.n_theta >= _SMALLEST_GRID.n_theta]
+        rungs, aspect = self._rungs()
+        grids = [grid_of(n_theta, aspect) for n_theta in _LADDER[rungs]]
+        affordable = [grid for grid in grids[_FREE_RUNGS:] if settings.phases * grid.n_r * grid.n_theta < _CHOSEN_TABLE]
+        return grids[:_FREE_RUNGS] + affordable
+
+    # For the warning of a long run. These are rough, and decide nothing else.
+
+    @abstractmethod
+    def forecast(self, heights: list[int] | None) -> tuple[float, int]:
+        """Seconds on one core, and the number of modes: for the rungs, or given those for what follows them."""
+
+    @property
+    @abstractmethod
+    def quicker(self) -> str:
+        """The setting that would save most time."""
+
+    def _stepping_seconds(self, resolution: Resolution, modes: float, periods_to_settle: float) -> float:
+        problem, duration = self.problem, self.settings.duration
+        periods = modes * duration / self.orbit.period if duration else periods_to_settle
+        return periods * problem.method.seconds_per_period(problem.source, problem.timeline, resolution)

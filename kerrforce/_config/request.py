@@ -1,0 +1,187 @@
+"""From a TOML file, `--set` options or keywords to a checked `Config`, with messages that say what to mend."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ValidationError
+
+from kerrforce._basics.arguments import from_disk, on_disk, shown
+from kerrforce._basics.text import read_text
+from kerrforce.source.errors import InputError
+
+from .schema import SECTIONS, Config
+from .syntax import DEEPEST, parsed
+
+_HOME = {key: section for section, keys in SECTIONS.items() for key in keys} | {"r0": "orbit"}
+_LONGEST_KEY = 100  # characters; a longer one is no slip of the pen, and is not compared with the settings
+
+
+@dataclass(frozen=True)
+class Request:
+    """Settings as the user gave them, under dotted keys such as "orbit.a"."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    sweep: dict[str, Any] = field(default_factory=dict)
+    text: str = ""
+    path: Path | None = None
+    overridden: tuple[str, ...] = ()
+
+    @classmethod
+    def from_file(cls, path: Path) -> Self:
+        request = cls(text=read_text(path), path=path)
+        for key, value in flatten(parsed(request.text, path)):
+            in_sweep, key = request._placed(key)
+            table = request.sweep if in_sweep else request.values
+            if key in table:
+                raise InputError(f"{request._where(key)}{key} is given twice. Remove one.")
+            table[key] = value
+        return request
+
+    def _placed(self, key: str) -> tuple[bool, str]:
+        """Whether a key belongs to the sweep, and its dotted form."""
+        in_sweep, key = key.startswith("sweep."), key.removeprefix("sweep.")
+        return in_sweep, key if in_sweep and key == "orbits" else self.resolve(key)
+
+    def resolve(self, key: str) -> str:
+        """The dotted form of a key. One given with no section, in any letter case, finds its own."""
+        section, _, name = key.strip().lower().rpartition(".")
+        if name in _HOME and section in ("", _HOME[name]):
+            return f"{_HOME[name]}.{name}"
+        if len(key) > _LONGEST_KEY:
+            raise InputError(f"{shown(key)} is not a setting. The settings are {', '.join(_HOME)}.")
+        if name in _HOME and section in SECTIONS:
+            remedy = f"It belongs under [{_HOME[name]}]"
+        elif name in _HOME:
+            nearest = difflib.get_close_matches(section, [*SECTIONS, "sweep"], 1)
+            remedy = f"There is no section [{section}]; did you mean [{[*nearest, _HOME[name]][0]}]?"
+        elif name == "sweep":
+            remedy = 'Write it as a section, [sweep], holding lists such as "orbit.a" = [0, 0.5]'
+        elif name in SECTIONS and not section:
+            remedy = f"Write it as a section, [{name}], holding {', '.join(SECTIONS[name])}"
+        elif nearest := difflib.get_close_matches(name, list(_HOME), 1, 0.5):
+            remedy = f"Did you mean {_HOME[nearest[0]]}.{nearest[0]}?"
+        else:
+            remedy = f"The settings are {', '.join(SECTIONS.get(section, _HOME))}"
+        raise InputError(f"{self._where(key)}{key} is not a setting. {remedy}{'' if remedy[-1] == '?' else '.'}")
+
+    def overriding(self, settings: Mapping[str, Any]) -> Self:
+        new: dict[str, Any] = {}
+        sweep = dict(self.sweep)
+        for key, value in flatten(settings):
+            in_sweep, key = self._placed(key)
+            (sweep if in_sweep else new)[key] = value
+        radii = {"orbit.p", "orbit.r0"}
+        kept = {key: value for key, value in self.values.items() if key not in radii or not radii & new.keys()}
+        return replace(self, values=kept | new, sweep=sweep, overridden=(*self.overridden, *new))
+
+    def overriding_text(self, options: Iterable[str]) -> Self:
+        """Apply options of the form key=value."""
+        settings = {}
+        for option in options:
+            key, equals, value = from_disk(option).partition("=")
+            if not equals:
+                raise InputError(f"--set {option} has no value. Write it as in --set orbit.a=0.9.")
+            settings[key] = value.strip().strip("\"'")
+        return self.overriding(settings)
+
+    @property
+    def given(self) -> str:
+        """The file's text, and after it whatever was set from outside."""
+        keys = [key for key in dict.fromkeys(self.overridden) if key in self.values]
+        return self.text + "".join(f"\n# set: {key} = {self.values[key]!r}" for key in keys)
+
+    @property
+    def name(self) -> str:
+        stem = from_disk(self.path.stem) if self.path else ""
+        return str(self.values.get("output.name") or (stem if stem.strip(". ") else "run"))
+
+    @property
+    def default_folder(self) -> Path:
+        return Path("runs", on_disk(self.name))
+
+    @property
+    def chosen(self) -> frozenset[str]:
+        return _names(key for key, value in self.values.items() if value is not None)
+
+    def check_single(self) -> Config:
+        if self.sweep:
+            raise InputError(f"{self.path or 'The config'} has a [sweep] section. Use `kerrforce sweep`, or remove it.")
+        return self.check()
+
+    def check(self) -> Config:
+        values = dict(self.values)
+        if "orbit.r0" in values:
+            if "orbit.p" in values:
+                raise InputError(f"{self._where('r0')}Both orbit.p and orbit.r0 are given. Keep one.")
+            values["orbit.p"] = values.pop("orbit.r0")
+        sections: dict[str, dict[str, Any]] = {"orbit": {}}
+        for key, value in values.items():
+            section, name = key.split(".")
+            sections.setdefault(section, {})[name] = _plain(value)
+        try:
+            config = Config.model_validate(sections)
+        except ValidationError as error:
+            raise self._explained(error) from None
+        if "orbit.r0" in self.values and config.orbit.e:
+            raise InputError(f"orbit.r0 is for a circular orbit, and e = {config.orbit.e:g}. Give p instead.")
+        return config
+
+    def _explained(self, error: ValidationError) -> InputError:
+        fault = error.errors()[0]
+        key, reason = ".".join(map(str, fault["loc"][:2])), fault["msg"].removeprefix("Value error, ")
+        if not key:
+            return InputError(reason)
+        if fault["type"] == "missing":
+            return SettingError(f"{key} is missing. Give the spin a and the size p under [orbit].", "")
+        reason = reason.replace("Input should be", "It must be")
+        return SettingError(f"{self._where(key)}{key} = {shown(fault['input'])} cannot be used. {reason}.", key)
+
+    def _where(self, key: str) -> str:
+        """The file and line of a key, to start a message."""
+        name = re.escape(key.rpartition(".")[2])
+        found = re.search(rf"^[^#\n]*?\b{name}[\"']?\s*=", self.text, re.IGNORECASE | re.MULTILINE)
+        if not found or key in self.overridden:
+            return ""
+        return f"{self.path}, line {self.text.count(chr(10), 0, found.start()) + 1}: "
+
+
+class SettingError(InputError):
+    """One setting is bad, whatever the others are."""
+
+    def __init__(self, message: str, key: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def _plain(value: Any) -> Any:
+    """A numpy scalar, or any array of one element, as a Python number."""
+    return value.item() if getattr(value, "size", 0) == 1 and hasattr(value, "item") else value
+
+
+def flatten(table: Mapping[str, Any], parents: tuple[str, ...] = ()) -> Iterable[tuple[str, Any]]:
+    for name, value in table.items():
+        if not isinstance(name, str):
+            raise InputError(f"{shown(name)} is not a setting. Name each with text, as in {{'a': 0.6}}.")
+        names = (*parents, name.lower())
+        if len(names) > DEEPEST:
+            raise InputError(f"{'.'.join(names[:3])}... is nested too deeply to be a setting. Write section.key.")
+        if isinstance(value, Mapping):
+            yield from flatten(value, names)
+        else:
+            yield ".".join(names), value
+
+
+def _names(keys: Iterable[str]) -> frozenset[str]:
+    """Without their sections."""
+    return frozenset(key.rpartition(".")[2].replace("r0", "p") for key in keys)
+
+
+def names_given(given: str) -> frozenset[str]:
+    """`Request.chosen`, recovered from `Request.given`."""
+    in_file = [key for key, _ in flatten(tomllib.loads(given)) if not key.startswith("sweep.")]
+    return _names(in_file + re.findall(r"^# set: (\S+) = (?!None$)", given, re.MULTILINE))

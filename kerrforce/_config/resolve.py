@@ -1,0 +1,47 @@
+"""From a checked config to its recipe. This is the one place that tells the kinds of orbit apart."""
+
+import math
+
+from kerrforce.source.errors import InputError
+from kerrforce.source.worldlines import CircularOrbit, EccentricOrbit, EquatorialOrbit, bound_orbit
+
+from .circular import CircularRecipe
+from .eccentric import EccentricRecipe
+from .recipe import ASPECT, LARGEST_TABLE, Recipe
+from .schema import Config
+from .settings import Settings
+
+_RECIPES: dict[type[EquatorialOrbit], type[Recipe]] = {CircularOrbit: CircularRecipe, EccentricOrbit: EccentricRecipe}
+_TUBE = {2: 0.3, 4: 0.55, 6: 0.7}  # by trial: a higher order holds further out, and a distant wall is easier to resolve
+_PAPERS_ORDER, _PAPERS_TAIL = 2, 8  # with no tolerance, a run is the scheme of arXiv:1211.6446
+
+
+def recipe_for(settings: Settings) -> Recipe:
+    return _RECIPES[type(bound_orbit(settings.a, settings.p, settings.e, settings.x))](settings)
+
+
+def resolve(config: Config) -> Recipe:
+    """Every complaint that is left is made here, before any work."""
+    orbit, tolerance, grid = config.orbit.prograde(), config.accuracy.tolerance, config.grid
+    kind = _RECIPES[type(orbit)]
+    kind.check(config, orbit)
+    order = config.source.order or (kind.best_order(orbit) if tolerance else _PAPERS_ORDER)
+    settings = Settings(
+        **config.orbit.model_dump(),
+        **config.evolution.model_dump(),
+        order=order,
+        phases=kind.table_phases(orbit, config.source.phases, order, tolerance or kind.default_goals[order]),
+        tube=config.source.tube or _TUBE[order],
+        m_max=config.modes.m_max,
+        tail=_PAPERS_TAIL if config.modes.tail is None and not tolerance else config.modes.tail,
+        n_r=grid.n_r or (grid.n_theta and 8 * math.ceil(ASPECT * grid.n_theta / 8)),
+        n_theta=grid.n_theta or (grid.n_r and grid.n_r // ASPECT),
+        tolerance=tolerance,
+        snapshot_interval=config.output.snapshot_interval,
+    )
+    if settings.n_r and settings.n_theta and settings.phases * settings.n_r * settings.n_theta > LARGEST_TABLE:
+        raise InputError(
+            f"A grid of {settings.n_r} x {settings.n_theta} with {settings.phases} phases is too large: their "
+            f"product may be at most {LARGEST_TABLE:,}. Lower grid.n_r, grid.n_theta or source.phases."
+        )
+    return kind(settings)

@@ -1,0 +1,126 @@
+"""The settings that a user can give, and their limits. docs/config.md is checked against this."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from kerrforce.source.errors import InputError
+from kerrforce.source.worldlines import EquatorialOrbit, bound_orbit
+
+MOST_PHASES = 1024
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("Give a number")
+    if isinstance(value, complex):
+        raise ValueError("Give a real number")
+    if isinstance(value, str):
+        if re.fullmatch(r"\s*[-+]?\d*,\d+\s*", value):
+            raise ValueError(f"Write the decimal with a point, as {value.replace(',', '.')}")
+        try:
+            return float(value)
+        except ValueError:
+            raise ValueError("Give a number") from None
+    return value
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _one_of(*choices: int, remedy: str = "") -> AfterValidator:
+    def check(value: float) -> float:
+        if value not in choices:
+            raise ValueError(f"Choose {', '.join(map(str, choices[:-1]))} or {choices[-1]}{remedy}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _spin(a: float) -> float:
+    if not abs(a) < 1:
+        raise ValueError("That is no black hole: choose a spin with |a| < 1")
+    return a + 0.0
+
+
+def _folder_name(name: str) -> str:
+    if not name.strip(". ") or re.search(r"[/\\\x00-\x1f]", name) or len(name.encode(errors="replace")) > 200:
+        raise ValueError("It names a folder: use at most 200 bytes, no slashes, and more than dots")
+    return name
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Count = Annotated[int, BeforeValidator(_number)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class OrbitSettings(_Section):
+    a: Annotated[Number, AfterValidator(_spin)]
+    p: Annotated[Number, Field(le=1000)]
+    e: Annotated[Number, Field(ge=0, le=0.95)] = 0.0
+    x: Annotated[Number, _one_of(1, -1, remedy=": only equatorial orbits are evolved")] = 1.0
+
+    def prograde(self) -> EquatorialOrbit:
+        return bound_orbit(self.a, self.p, self.e, self.x)
+
+
+class SourceSettings(_Section):
+    order: Annotated[Count, _one_of(2, 4, 6)] | None = None
+    phases: Annotated[Count, Field(ge=8, le=MOST_PHASES, multiple_of=8)] | None = None
+    tube: Annotated[Number, Field(ge=0.15, le=0.75)] | None = None
+
+
+class ModeSettings(_Section):
+    m_max: Annotated[Count, Field(ge=0, le=127)] | None = None
+    tail: Annotated[Count, _one_of(0, 2, 4, 6, 8, 10, 12)] | None = None
+
+
+class GridSettings(_Section):
+    n_r: Annotated[Count, Field(ge=48, le=1024, multiple_of=8)] | None = None
+    n_theta: Annotated[Count, Field(ge=12, le=256)] | None = None
+
+
+class EvolutionSettings(_Section):
+    start: Annotated[Literal["ramp", "steady"], BeforeValidator(_word)] = "ramp"
+    duration: Annotated[Number, Field(ge=0, le=1e6)] | None = None
+    courant: Annotated[Number, Field(ge=0.05, le=2)] = 0.9
+
+
+class AccuracySettings(_Section):
+    tolerance: Annotated[Number, Field(ge=1e-14, le=0.5)] | None = None
+
+
+class OutputSettings(_Section):
+    name: Annotated[str, AfterValidator(_folder_name)] | None = None
+    snapshot_interval: Annotated[Number, Field(gt=0)] | None = None
+
+
+class Config(_Section):
+    orbit: OrbitSettings
+    source: SourceSettings = SourceSettings()
+    modes: ModeSettings = ModeSettings()
+    grid: GridSettings = GridSettings()
+    evolution: EvolutionSettings = EvolutionSettings()
+    accuracy: AccuracySettings = AccuracySettings()
+    output: OutputSettings = OutputSettings()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.orbit.prograde()  # refuses an orbit that does not exist
+        if self.evolution.duration == 0 and self.evolution.start != "steady":
+            raise InputError(
+                'evolution.duration = 0 takes no steps, which needs start = "steady" and a circular orbit. '
+                "Otherwise leave the duration out."
+            )
+        return self
+
+
+SECTIONS: dict[str, list[str]] = {
+    name: list(field.annotation.model_fields)  # type: ignore[union-attr]
+    for name, field in Config.model_fields.items()
+}

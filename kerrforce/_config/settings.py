@@ -1,0 +1,30 @@
+"""A config with every default filled in, as a run stores it."""
+
+import dataclasses
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """None means that the run itself decides, from its measured errors."""
+
+    a: float
+    p: float
+    e: float
+    x: float
+    order: int
+    phases: int
+    tube: float
+    m_max: int | None
+    tail: int | None
+    n_r: int | None
+    n_theta: int | None
+    start: str
+    duration: float | None
+    courant: float
+    tolerance: float | None
+    snapshot_interval: float | None
+
+    def differences(self, other: "Settings") -> dict[str, tuple[object, object]]:
+        theirs = dataclasses.asdict(other)
+        return {key: (ours, theirs[key]) for key, ours in dataclasses.asdict(self).items() if ours != theirs[key]}

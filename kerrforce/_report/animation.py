@@ -1,0 +1,47 @@
+"""The field in the equatorial plane, as a GIF made from a run's snapshots."""
+
+import io
+
+import numpy as np
+
+from kerrforce._analysis.solution import Solution
+from kerrforce._analysis.waves import equatorial_frames
+from kerrforce.source.kerr import horizon
+
+from .drawing import rendered
+
+_MOST_FRAMES = 150
+
+
+def animation(solution: Solution) -> bytes | None:
+    """None if the run stored no snapshots."""
+    from matplotlib.figure import Figure
+    from matplotlib.patches import Circle
+    from PIL import Image
+
+    plus, phi = horizon(solution.orbit.a), np.linspace(0, 2 * np.pi, 97)
+    r = np.linspace(plus, 3 * solution.r.max(), 60)
+    times, particle, frames = equatorial_frames(
+        solution.record.recipe.problem.source, solution.modes, r, phi, _MOST_FRAMES
+    )
+    if not len(times):
+        return None
+    figure = Figure(figsize=(5.6, 4.4), layout="constrained")
+    ax, sense = figure.add_subplot(), solution.orbit.x
+    low, high = np.percentile(frames[-1], [0.2, 99])
+    x, y = np.outer(r, np.cos(phi)), sense * np.outer(r, np.sin(phi))
+    mesh = ax.pcolormesh(x, y, frames[0], shading="gouraud", vmin=low, vmax=high, cmap="magma")
+    figure.colorbar(mesh, ax=ax, label=r"$r\,\Phi$")
+    ax.add_patch(Circle((0, 0), plus, color="black"))
+    (dot,) = ax.plot([], [], "c.")
+    ax.set(aspect="equal", xlabel="$x/M$", ylabel="$y/M$")
+    images = []
+    for tau, (radius, azimuth), frame in zip(times, particle, frames, strict=True):
+        mesh.set_array(frame)
+        dot.set_data([radius * np.cos(azimuth)], [sense * radius * np.sin(azimuth)])
+        ax.set_title(f"τ = {tau:.0f} M")
+        images.append(Image.open(io.BytesIO(rendered(ax, "png", dpi=90))))
+        figure.set_layout_engine("none")  # the first frame has fixed the layout
+    buffer = io.BytesIO()
+    images[0].save(buffer, "GIF", save_all=True, append_images=images[1:], duration=80, loop=0)
+    return buffer.getvalue()

@@ -1,0 +1,74 @@
+"""report.html, and selfforce.csv beside it."""
+
+import base64
+import dataclasses
+import functools
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from kerrforce._analysis.solution import Solution
+from kerrforce._basics.files import write_file
+from kerrforce._version import VERSION
+
+from . import data, summary
+from .drawing import drawn
+from .figures import FIGURES, image
+
+_DPI = 150  # sharp on a dense screen; the page's size and time grow as its square
+
+
+def _render(solution: Solution, **values: Any) -> str:
+    import jinja2
+
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    essentials = {"solution": solution, "title": summary.title(solution), "answer": summary.answer(solution)}
+    return environment.get_template("page.html").render(**essentials, **values)
+
+
+def card(solution: Solution) -> str:
+    """The answer alone, for a notebook."""
+    return _render(solution, only_card=True)
+
+
+def _figures(solution: Solution) -> dict[str, dict[str, str]]:
+    """Each figure's image and caption, but for any that cannot be drawn."""
+    images = {name: drawn(name, functools.partial(image, solution, name, "png", _DPI)) for name in FIGURES}
+    return {
+        name: {"data": base64.b64encode(png).decode(), "caption": FIGURES[name].caption}
+        for name, png in images.items()
+        if png
+    }
+
+
+def _settings_used(solution: Solution) -> dict[str, Any]:
+    settings = dataclasses.asdict(solution.settings) | {"m_max": solution.m_max, "tail": solution.budget.tail}
+    for name in "n_r", "n_theta":
+        sizes = sorted({getattr(mode.resolution, name) for mode in solution.modes})
+        settings[name] = ", ".join(map(str, sizes))
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def html(solution: Solution) -> str:
+    versions = {"kerrforce": VERSION, "Python": platform.python_version()}
+    return _render(
+        solution,
+        only_card=False,
+        figures=_figures(solution),
+        tables={"sums": summary.sums(solution), "fluxes": summary.fluxes(solution), "budget": summary.budget(solution)},
+        given=solution.record.given.strip(),
+        settings=_settings_used(solution),
+        computed_by=", then ".join(solution.record.versions),
+        versions=versions | {name: version(name) for name in ("numpy", "scipy", "numba", "h5py")},
+    )
+
+
+def write(solution: Solution, folder: Path, suffix: str = "") -> tuple[Path, Path]:
+    """A partial result never takes the place of a whole one."""
+    suffix += "-partial" if solution.partial else ""
+    table, report = folder / f"selfforce{suffix}.csv", folder / f"report{suffix}.html"
+    write_file(table, data.to_csv(solution))
+    write_file(report, html(solution))
+    return table, report

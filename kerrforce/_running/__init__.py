@@ -1,0 +1,1 @@
+"""Doing the work: threads, Dask and deadlines."""

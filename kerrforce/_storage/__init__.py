@@ -1,0 +1,1 @@
+"""A run on disk, in this format and the older ones."""

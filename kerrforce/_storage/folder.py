@@ -1,0 +1,124 @@
+"""A run's folder: modes.h5, and while the run is unfinished one checkpoint for each mode."""
+
+import dataclasses
+import hashlib
+import io
+import logging
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from kerrforce._accuracy.record import Record
+from kerrforce._basics.files import refuse_to_overwrite, write_file
+from kerrforce._config.resolve import recipe_for
+from kerrforce._version import VERSION
+from kerrforce.source.errors import InputError
+
+from . import hdf5
+
+log = logging.getLogger("kerrforce")
+_DIGEST = 32  # a checkpoint ends with its SHA-256, which HDF5 ignores
+
+
+class Folder:
+    def __init__(self, path: Path, modes: str = "modes.h5") -> None:
+        self.path, self.modes, self._work = path, path / modes, path / "checkpoints"
+        self.table, self.page = path / "selfforce.csv", path / "report.html"
+
+    @classmethod
+    def find(cls, path: Path) -> Self:
+        """From the folder, or from its file of modes under any name."""
+        return cls(path.parent, path.name) if path.is_file() else cls(path)
+
+    def load(self) -> Record:
+        """The record, with whatever the checkpoints add. Safe while a run is writing."""
+        modes = self.modes
+        saved = self._read_checkpoints()  # first, since a run that ends writes modes.h5 and then removes them
+        try:
+            with modes.open("rb") as file:
+                record = hdf5.decode(file, modes)
+        except OSError as error:
+            raise InputError(f"Cannot read {modes}: {error.strerror}. Give the folder of a run.") from None
+        for path, content in () if record.complete else saved.items():
+            if hashlib.sha256(content[:-_DIGEST]).digest() != content[-_DIGEST:]:
+                log.warning("The checkpoint %s is damaged, so its work has to be done again.", path)
+                continue
+            part = hdf5.decode(io.BytesIO(content), path)
+            if part.settings.differences(record.settings).keys() <= {"m_max"}:
+                record.tracks |= part.tracks
+                record.tails = np.where(np.isnan(record.tails), part.tails, record.tails)
+        return record
+
+    def _read_checkpoints(self) -> dict[Path, bytes]:
+        saved = {}
+        for path in sorted(self._work.glob("*.h5")):
+            try:
+                saved[path] = path.read_bytes()
+            except FileNotFoundError:
+                continue
+        return saved
+
+    def begin(self, wanted: Record, force: bool) -> Record:
+        """The record to go on from: the folder's own if its settings agree, else the blank one."""
+        if force or not self.modes.exists():
+            refuse_to_overwrite([self.table, self.page], force)
+            self._clear_checkpoints()
+            self._remove_reports()
+            write_file(self.modes, hdf5.encode(wanted))
+            return wanted
+        found = self.load()
+        changes = found.changes(wanted)
+        before, now = found.settings.m_max, wanted.settings.m_max
+        more_modes = changes.keys() == {"m_max"} and now is not None and now >= (before or max(found.tracks, default=0))
+        if changes and not more_modes:
+            said = (f"{key} was {_shown(old)} and is now {_shown(new)}" for key, (old, new) in changes.items())
+            raise InputError(
+                f"{self.path} holds a run with other settings: {'; '.join(said)}. "
+                "Choose another folder with --out, or replace that run with --force."
+            )
+        if more_modes:
+            found.recipe = recipe_for(dataclasses.replace(found.settings, m_max=now))
+            found.given, found.chosen, found.complete = wanted.given, found.chosen | {"m_max"}, False
+        taken_over = not found.complete and found.versions[-1] != VERSION
+        if taken_over:
+            log.warning(
+                "kerrforce %s goes on with the run of version %s in %s.", VERSION, found.versions[-1], self.path
+            )
+            found.versions += (VERSION,)
+        if more_modes or taken_over:
+            write_file(self.modes, hdf5.encode(found))
+            self._remove_reports()
+        return found
+
+    def _remove_reports(self) -> None:
+        """They would pass for the result of the run that is starting."""
+        for stale in self.table, self.page:
+            stale.unlink(missing_ok=True)
+
+    def checkpoint(self, record: Record, changed: Iterable[int | None]) -> None:
+        """Save these modes; None stands for the tails."""
+        for m in changed:
+            content = hdf5.encode(dataclasses.replace(record, tracks={} if m is None else {m: record.tracks[m]}))
+            self._work.mkdir(exist_ok=True)
+            write_file(
+                self._work / ("tails.h5" if m is None else f"m{m}.h5"),
+                content + hashlib.sha256(content).digest(),
+            )
+
+    def finish(self, record: Record) -> None:
+        write_file(self.modes, hdf5.encode(record))
+        self._clear_checkpoints()
+
+    def _clear_checkpoints(self) -> None:
+        ours = [(self._work, "m[0-9]*.h5"), (self._work, "tails.h5"), (self._work, ".*.draft")]
+        for folder, pattern in [*ours, (self.path, ".modes.h5.*.draft")]:
+            for path in folder.glob(pattern):
+                path.unlink()
+        if self._work.is_dir() and not any(self._work.iterdir()):
+            self._work.rmdir()
+
+
+def _shown(value: object) -> str:
+    return "left out" if value is None else str(value)

@@ -1,0 +1,195 @@
+"""One run at several resolutions: the order of convergence, and Richardson extrapolation."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from kerrforce._accuracy.budget import Budget
+from kerrforce._accuracy.record import Record
+from kerrforce._analysis.values import Force, as_force
+from kerrforce._api.runs import PathLike, blank_record, destination, request_for
+from kerrforce._basics import arguments
+from kerrforce._basics.files import csv_text, make_folder, refuse_to_overwrite, write_file
+from kerrforce._config.recipe import ASPECT, Recipe, grid_of
+from kerrforce._config.resolve import recipe_for
+from kerrforce._report.data import as_lists
+from kerrforce._report.drawing import drawn, new_axes, rendered
+from kerrforce._report.summary import SYMBOLS, Table, with_error
+from kerrforce._running.control import Control
+from kerrforce._running.runner import Runner
+from kerrforce._running.workers import Workers, open_workers
+from kerrforce.solver.grid import Resolution
+from kerrforce.solver.mode import QUANTITIES
+from kerrforce.source.arrays import Array
+from kerrforce.source.errors import InputError
+from kerrforce.source.fourier import uniform_phases
+
+_RATIO = 4 / 3  # between grids, as on a run's ladder
+_COARSEST, _FINEST = 10, 256  # n_theta: what the stencils need, and what a config allows
+_EXTRA_SETTLING = 10  # modes must settle much further than one grid would need, or the differences show only that
+_FIRST_MODES, _MORE_MODES, _MOST_MODES = 12, 4, 48  # they are added until the grids limit the error
+_ORDERS_TRIED = 0.1, 30  # a measured order outside these is chance
+
+
+class Convergence:
+    """The force extrapolated from several grids. `kerrforce.converge` makes one."""
+
+    def __init__(self, grids: list[Resolution], forces: Array, extrapolated: Array, error: Array, scale: Array) -> None:
+        """`forces` is [grid, phase, quantity]."""
+        self._forces, self._extrapolated, self._scale = forces, extrapolated, scale
+        self.chi = uniform_phases(len(extrapolated))
+        self.Phi, self.F_t, self.F_r, self.F_phi = extrapolated.T.copy()
+        self.error = Force(*error.tolist())
+        sizes = np.array([grid.n_theta for grid in grids[-3:]], float)
+        self.order = Force(*(_measured_order(sizes, forces[-3:, :, i]) for i in range(4)))
+        self.levels = {grid: Force(*force.T) for grid, force in zip(grids, forces, strict=True)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "chi": self.chi.tolist(),
+            **as_lists(as_force(self._extrapolated)),
+            "error": self.error._asdict(),
+            "order": self.order._asdict(),
+            "levels": [grid._asdict() | as_lists(force) for grid, force in self.levels.items()],
+        }
+
+    def __repr__(self) -> str:
+        values = map(with_error, self._extrapolated[0], self.error)
+        return "\n".join(f"{name:>5} = {value}" for name, value in zip(QUANTITIES, values, strict=True))
+
+
+def table(study: Convergence) -> Table:
+    rows = [
+        [f"{grid.n_r} x {grid.n_theta}", *(f"{values[0]:.10e}" for values in force)]
+        for grid, force in study.levels.items()
+    ]
+    rows.append(["measured order", *("unclear" if order is None else f"{order:.1f}" for order in study.order)])
+    rows.append(["extrapolated", *map(with_error, study._extrapolated[0], study.error)])
+    return Table("Convergence" + (", at periapsis" if len(study.chi) > 1 else ""), ["grid", *QUANTITIES], rows)
+
+
+def _csv(study: Convergence) -> str:
+    labelled = [*zip(study.levels, study._forces, strict=True), (("inf", "inf"), study._extrapolated)]
+    chi = study.chi.tolist()
+    rows = ([*grid, chi[i], *values] for grid, force in labelled for i, values in enumerate(force.tolist()))
+    return csv_text(["n_r", "n_theta", "chi", *QUANTITIES], rows)
+
+
+def _figure(study: Convergence) -> bytes:
+    ax, sizes = new_axes(), [grid.n_theta for grid in study.levels]
+    distances = np.maximum(abs(study._forces - study._extrapolated).max(axis=1) / study._scale, 1e-16)
+    for name, distance, order in zip(QUANTITIES, distances.T, study.order, strict=True):
+        ax.loglog(sizes, distance, "o-", label=f"${SYMBOLS[name]}$" + (f", order {order:.1f}" if order else ""))
+    ax.set_xticks(sizes, map(str, sizes))
+    ax.set_xticks([], minor=True)
+    ax.set(xlabel="polar nodes", ylabel="relative distance from the extrapolated value")
+    ax.legend()
+    return rendered(ax, "png")
+
+
+def converge(
+    config: PathLike | Mapping[str, Any] | object | None = None,
+    *,
+    levels: int = 4,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    **settings: Any,
+) -> Convergence:
+    """Repeat a run on `levels` grids, each 4/3 as fine as the last; measure the order, and extrapolate.
+
+    The other arguments are those of `run`. With `out`, converge.csv and converge.png are written there.
+    """
+    record, (folder, force) = blank_record(request_for(config).overriding(settings)), destination(out, force)
+    with open_workers(jobs, scheduler) as workers:
+        return study(record, levels, workers, Control(), folder, force)
+
+
+def study(
+    record: Record, levels: int, workers: Workers, control: Control, folder: Path | None, force: bool
+) -> Convergence:
+    grids = _grids_for(record.recipe, arguments.whole("levels", levels, range(3, 7), "Give from 3 to 6"))
+    if folder is None:
+        return _measure(record, grids, workers, control)
+    refuse_to_overwrite([folder / "converge.csv", folder / "converge.png"], force)
+    make_folder(folder)
+    outcome = _measure(record, grids, workers, control)
+    write_file(folder / "converge.csv", _csv(outcome))
+    if image := drawn("converge.png", lambda: _figure(outcome)):
+        write_file(folder / "converge.png", image)
+    return outcome
+
+
+def _grids_for(recipe: Recipe, levels: int) -> list[Resolution]:
+    """Grids of one shape. One that the config gives is the second."""
+    settings = recipe.settings
+    second = settings.n_theta or recipe.study_grids[settings.order]
+    sizes = [max(2 * round(second * _RATIO**k / 2), _COARSEST) for k in range(-1, levels - 1)]
+    if sizes[-1] > _FINEST:
+        raise InputError(
+            f"The finest grid would have n_theta = {sizes[-1]}, past {_FINEST}. Lower --levels or grid.n_theta."
+        )
+    return [grid_of(n_theta, settings.n_r / second if settings.n_r else ASPECT) for n_theta in sizes]
+
+
+def _measure(record: Record, grids: list[Resolution], workers: Workers, control: Control) -> Convergence:
+    settings = dataclasses.replace(record.settings, tolerance=record.recipe.goal / _EXTRA_SETTLING)
+    record = dataclasses.replace(record, recipe=recipe_for(settings))
+    runner = Runner(record, workers, control)
+    runner.ladder = grids
+    count = _FIRST_MODES if settings.m_max is None else settings.m_max + 1
+    sizes = np.array([grid.n_theta for grid in grids], float)
+    while True:
+        runner.climb([len(grids)] * count, "Modes")
+        budget = Budget(record, [record.tracks[m].rungs for m in range(count)], settings.tail)
+        forces = np.sum(budget.by_rung, axis=0)
+        forces = (forces - forces[-1] + budget.force) * [1, 1, 1, settings.x]
+        extrapolated, error = _richardson(sizes, forces, settings.order + 2)
+        enough = (budget.parts["modes"] / budget.scale).max() < (error / budget.scale).max()
+        if settings.m_max is not None or enough or count >= _MOST_MODES:
+            break
+        count += _MORE_MODES
+    error = error + sum(part for name, part in budget.parts.items() if name != "grid")
+    shown = slice(
+        None, None, len(extrapolated) // record.shown_phases(t.mode for t in record.tracks.values() if t.mode)
+    )
+    return Convergence(grids, forces[:, shown], extrapolated[shown], error, budget.scale)
+
+
+def _richardson(sizes: Array, forces: Array, order: int) -> tuple[Array, Array]:
+    """Remove the errors in h^order and h^(order + 2). The error is how much the lesser fits differ.
+
+    Three grids leave none to check the fit with, so then the grids' own distances from it count. The coarsest's is
+    scaled to the middle grid, since that may lie close by chance.
+    """
+
+    def fit(levels: slice) -> Array:
+        h = sizes[-1] / sizes[levels]
+        powers = h[:, None] ** np.array([0, order, order + 2])[: len(h)]
+        return np.tensordot(np.linalg.inv(powers)[0], forces[levels], 1)
+
+    best = fit(slice(-3, None))
+    gaps = [fit(slice(-2, None)) - best]
+    if len(sizes) > 3:
+        gaps.append(fit(slice(-4, -1)) - best)
+    else:
+        gaps += [forces[1] - best, (forces[0] - best) * (sizes[0] / sizes[1]) ** order]
+    return best, abs(np.array(gaps)).max(axis=(0, 1))
+
+
+def _measured_order(sizes: Array, values: Array) -> float | None:
+    """From three grids; None if the changes do not shrink as any power would have them."""
+    before, after = abs(np.diff(values, axis=0)).max(axis=1)
+
+    def excess(order: float) -> float:
+        coarse, middle, fine = (sizes / sizes[0]) ** -order
+        return float(after * (coarse - middle) - before * (middle - fine))
+
+    lowest, highest = _ORDERS_TRIED
+    return float(brentq(excess, lowest, highest)) if excess(lowest) < 0 < excess(highest) else None

@@ -1,0 +1,215 @@
+"""Many runs from one config. Each has its own folder, so a sweep resumes as a run does."""
+
+import contextlib
+import hashlib
+import itertools
+import json
+import logging
+import math
+import re
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import xarray
+
+from kerrforce._api.runs import PathLike, blank_record, compute, destination, request_for
+from kerrforce._basics.arguments import shown
+from kerrforce._basics.files import Busy, locked, make_folder, refuse_to_overwrite, write_file
+from kerrforce._config.request import Request, SettingError, flatten
+from kerrforce._running.control import Control
+from kerrforce._running.workers import ClusterLost, Workers, WrongVersion, open_workers
+from kerrforce.source.errors import InputError, Unfinished
+
+from .sweep_table import Row, dataset, failed_row, finished_row, write_tables
+
+log = logging.getLogger("kerrforce")
+MOST_RUNS = 20_000
+_FAILURES_NAMED = 5
+_CORES_PER_ORBIT = 8  # one orbit has work for about this many, so a cluster takes several at once
+
+
+def sweep(
+    config: PathLike | Mapping[str, Any] | object | None = None,
+    *,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    **settings: Any,
+) -> xarray.Dataset:
+    """One run for each combination of the lists under [sweep], as the table of sweep.h5.
+
+    The arguments are those of `run`. The lists may also come as a keyword, as in `sweep={"p": [6, 8]}`.
+    """
+    runs, (folder, force) = Sweep.of(request_for(config).overriding(settings)), destination(out, force)
+    with open_workers(jobs, scheduler) as workers:
+        return dataset(runs.run(folder, workers, Control(), force), runs.base.given)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    base: Request
+    points: dict[str, dict[str, Any]]  # each run's own settings, by the name of its folder
+    configs: dict[str, dict[str, Any]]  # and all its settings, once checked; empty if its orbit does not exist
+
+    @classmethod
+    def of(cls, request: Request) -> "Sweep":
+        """Refuses anything that is wrong, but for orbits that do not exist."""
+        base = replace(request, sweep={})
+        points: dict[str, dict[str, Any]] = {}
+        configs: dict[str, dict[str, Any]] = {}
+        for point in _points(request):
+            name = "_".join(f"{key.split('.')[1]}={_plain(value)}" for key, value in sorted(point.items()))
+            if name in points and points[name].get("output.name") != point.get("output.name"):
+                name += "-" + hashlib.sha256(ascii(point["output.name"]).encode()).hexdigest()[:8]
+            points[name], configs[name] = point, {}
+            try:
+                configs[name] = dict(flatten(base.overriding(point).check().model_dump(exclude={"output": {"name"}})))
+            except SettingError as error:
+                if not (error.key.startswith("orbit.") and (error.key in point or "orbit.r0" in point)):
+                    raise
+            except InputError:
+                pass
+        return cls(base, points, configs)
+
+    def run(
+        self,
+        folder: Path | None,
+        workers: Workers,
+        control: Control,
+        force: bool = False,
+        shard: tuple[int, int] | None = None,
+    ) -> list[Row]:
+        """With a `shard` (i, n), do every nth run from the ith, and leave the tables to a last call."""
+        names = list(self.points)[slice(shard[0], None, shard[1]) if shard else slice(None)]
+        rows: list[Row] = []
+        with contextlib.ExitStack() as stack:
+            if folder:
+                make_folder(folder)
+                if not shard:
+                    stack.enter_context(locked(folder))
+                self._claim(folder, force)
+            why = ""
+            try:
+                rows.extend(self._rows(names, folder, workers, control))
+            except ClusterLost as error:
+                why = f"{error.cause} "
+            if folder and rows and not shard:
+                write_tables(rows, folder, self.base.given, partial=len(rows) < len(names))
+        if len(rows) < len(names):
+            kept = "done and saved. Run the same command to go on" if folder else "done. Give `out` to keep them"
+            raise Unfinished(f"{why}{len(rows)} of {len(names)} orbits are {kept}.")
+        for reason in [row["reason"] for row in rows if row["status"] == "failed"][:_FAILURES_NAMED]:
+            log.warning("An orbit failed. %s", reason)
+        return rows
+
+    def _rows(self, names: list[str], folder: Path | None, workers: Workers, control: Control) -> Iterator[Row]:
+        """Those of the runs that end."""
+        quiet = replace(control, progress=lambda *_: None)
+        with ThreadPoolExecutor(1 + workers.slots // _CORES_PER_ORBIT) as orbits:
+            try:
+                control.progress("Orbits", 0, len(names))
+                rows = orbits.map(lambda name: self._run_one(name, folder, workers, quiet), names)
+                for done, row in enumerate(filter(None, rows), 1):
+                    control.progress("Orbits", done, len(names))
+                    yield row
+            except BaseException:
+                control.stop.set()
+                raise
+
+    def _claim(self, folder: Path, force: bool) -> None:
+        """A sweep may grow in its folder, but not change."""
+        manifest, runs = folder / "sweep.json", folder / "runs"
+        if force:
+            for modes in runs.glob("*/modes.h5"):
+                modes.unlink()
+            for stale in "sweep.csv", "sweep.h5":
+                (folder / stale).unlink(missing_ok=True)
+        elif manifest.exists():
+            try:
+                earlier = dict(json.loads(manifest.read_text("utf-8"))["runs"])
+            except (ValueError, KeyError, TypeError):
+                raise InputError(f"{manifest} is damaged. Remove it and sweep.csv, and run the sweep again.") from None
+            for name, old in earlier.items():
+                if changes := _changes(old, self.configs.get(name)):
+                    raise InputError(
+                        f"{folder} holds another sweep: in the run {name}, {changes}. "
+                        "Choose another folder with --out, or replace that sweep with --force."
+                    )
+        else:
+            refuse_to_overwrite([folder / "sweep.csv", folder / "sweep.h5"], force)
+        write_file(manifest, json.dumps({"format_version": 1, "runs": self.configs}))
+
+    def _run_one(self, name: str, folder: Path | None, workers: Workers, control: Control) -> Row | None:
+        """None if the run is still to finish."""
+        if control.stopping:
+            return None
+        request, path = self.base.overriding(self.points[name]), folder / "runs" / name if folder else None
+        fresh = path is not None and not (path / "modes.h5").exists()
+        try:
+            result = compute(blank_record(request), workers, control, path, fresh, report=False)
+        except (OSError, ClusterLost, WrongVersion):  # these would fail the other orbits too
+            raise
+        except (Unfinished, Busy):
+            return None
+        except Exception as error:
+            return failed_row(request.values, self.points[name], str(error) or type(error).__name__)
+        return finished_row(result, self.points[name], f"runs/{name}" if folder else "")
+
+
+def _changes(old: dict[str, Any], new: dict[str, Any] | None) -> str:
+    if new is None:
+        return "which is no longer listed"
+    changed = {key for key in old if old[key] != new.get(key)}
+    if changed == {"modes.m_max"} and (new.get("modes.m_max") or 0) > (old["modes.m_max"] or math.inf):
+        return ""
+    return "; ".join(f"{key} was {old[key]} and is now {new.get(key)}" for key in sorted(changed))
+
+
+def _plain(value: Any) -> str:
+    """A value as part of a folder's name. 0, 0.0 and "0" are the same."""
+    try:
+        return repr(float(value) + 0.0).removesuffix(".0")
+    except (TypeError, ValueError, OverflowError):
+        return re.sub(r"[^a-z0-9]", "-", (value if isinstance(value, str) else shown(value)).lower())[:20]
+
+
+def _points(request: Request) -> Iterator[dict[str, Any]]:
+    if not request.sweep:
+        raise InputError(
+            f'{request.path or "The config"} has no [sweep] section. Add one, with lists such as "orbit.a" = [0, 0.5].'
+        )
+    axes = []
+    for key, values in request.sweep.items():
+        values = _listed(values)
+        if not isinstance(values, list) or not values:
+            raise InputError(f"{key} = {shown(values)} under [sweep] is not a list of values. Write it as in [0, 0.5].")
+        axes.append([_orbit(request, value) if key == "orbits" else {key: value} for value in values])
+    if (count := math.prod(map(len, axes))) > MOST_RUNS:
+        raise InputError(
+            f"The sweep has {count:,} runs, and the limit is {MOST_RUNS:,}. Split it, or shorten its lists."
+        )
+    for parts in itertools.product(*axes):
+        point = {key: value for part in parts for key, value in part.items()}
+        if len(point) < sum(map(len, parts)):
+            raise InputError(
+                f"A setting is both in `orbits` and in a list of its own under [sweep]: {shown(parts)}. Keep one."
+            )
+        yield point
+
+
+def _listed(values: Any) -> Any:
+    """A tuple, a range or an array as a list."""
+    return list(values) if isinstance(values, tuple | range) else getattr(values, "tolist", lambda: values)()
+
+
+def _orbit(request: Request, entry: Any) -> dict[str, Any]:
+    entry = _listed(entry)
+    if isinstance(entry, list) and 2 <= len(entry) <= 4:
+        entry = dict(zip("apex", entry, strict=False))
+    if not isinstance(entry, dict) or not entry:
+        raise InputError(f"{shown(entry)} in `orbits` is not an orbit. Write [a, p], [a, p, e] or {{a = 0.5, p = 10}}.")
+    return {request.resolve(key): value for key, value in flatten(entry)}

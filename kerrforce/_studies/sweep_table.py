@@ -1,0 +1,137 @@
+"""A sweep's results: sweep.csv, sweep.h5 and the plots."""
+
+import functools
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+
+from kerrforce._api.result import Result
+from kerrforce._basics.files import csv_text, write_file
+from kerrforce._report.drawing import drawn, rendered
+from kerrforce._report.summary import SYMBOLS
+from kerrforce._version import VERSION
+from kerrforce.solver.mode import FLUXES, QUANTITIES
+
+Row = dict[str, Any]
+FORMAT_VERSION = 2  # it adds the errors of the rates to version 1
+_TEXT_SETTINGS = ("output.name", "evolution.start")
+_RATES = ("mean_E_rate", "mean_L_rate", "mean_p_rate", "mean_e_rate")
+_NUMBERS = (
+    *"apex",
+    *QUANTITIES,
+    *(f"{name}_error" for name in QUANTITIES),
+    *FLUXES,
+    *_RATES,
+    "E",
+    "L",
+    "m_max",
+)
+_TEXTS = ("status", "reason", "folder")
+_RATE_ERRORS = tuple(f"{name}_error" for name in _RATES)  # these come last, so that older columns keep their places
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _row(point: dict[str, Any], **values: Any) -> Row:
+    swept = {key: value for key, value in point.items() if not key.startswith("orbit.")}
+    others = {key: str(value) if key in _TEXT_SETTINGS else _number(value) for key, value in swept.items()}
+    return (
+        dict.fromkeys(_NUMBERS, math.nan)
+        | dict.fromkeys(_TEXTS, "")
+        | others
+        | dict.fromkeys(_RATE_ERRORS, math.nan)
+        | values
+    )
+
+
+def finished_row(result: Result, point: dict[str, Any], folder: str) -> Row:
+    """An eccentric orbit's force is given at periapsis."""
+    return _row(
+        point,
+        **{name: getattr(result.orbit, name) for name in "apexEL"},
+        **{name: float(getattr(result, name)[0]) for name in QUANTITIES},
+        **{f"{name}_error": error for name, error in result.error._asdict().items()},
+        **result.flux._asdict(),
+        **{name: getattr(result.effects, name) for name in _RATES},
+        **{f"{name}_error": getattr(result.effects.error, name) for name in _RATES},
+        m_max=result.m_max,
+        status="done",
+        reason=" ".join(result.notes),
+        folder=folder,
+    )
+
+
+def failed_row(settings: dict[str, Any], point: dict[str, Any], reason: str) -> Row:
+    given = {"orbit.e": 0, "orbit.x": 1, "orbit.p": settings.get("orbit.r0")} | settings
+    return _row(
+        point,
+        **{name: _number(given.get(f"orbit.{name}")) for name in "apex"},
+        status="failed",
+        reason=reason,
+    )
+
+
+def _columns(rows: list[Row]) -> dict[str, list[Any]]:
+    """A setting that only some runs have is blank in the others."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name, "" if name in _TEXT_SETTINGS else math.nan) for row in rows] for name in names}
+
+
+def dataset(rows: list[Row], given: str) -> xarray.Dataset:
+    attributes = {"format": "kerrforce sweep", "format_version": FORMAT_VERSION, "code_version": VERSION}
+    columns = {name: ("run", np.array(column)) for name, column in _columns(rows).items()}
+    return xarray.Dataset(columns, attrs=attributes | {"config": given}).set_coords(list("apex"))
+
+
+def write_tables(rows: list[Row], folder: Path, given: str, partial: bool) -> None:
+    columns = _columns(rows)
+    lines = zip(*columns.values(), strict=True)
+    text = csv_text(list(columns), (["" if cell != cell else cell for cell in line] for line in lines))
+    if partial:
+        write_file(folder / "sweep-partial.csv", text)
+        return
+    buffer = io.BytesIO()
+    dataset(rows, given).to_netcdf(buffer, engine="h5netcdf")  # type: ignore[call-overload,unused-ignore]
+    write_file(folder / "sweep.h5", buffer.getvalue())
+    write_file(folder / "sweep.csv", text)
+    (folder / "sweep-partial.csv").unlink(missing_ok=True)
+    done = {name: np.array(column)[np.array(columns["status"]) == "done"] for name, column in columns.items()}
+    varied = [name for name in columns if (name in tuple("apex") or "." in name) and len(set(done[name])) > 1]
+    for name in varied:
+        path, others = folder / f"sweep-{name}.png", [other for other in varied if other != name]
+        if image := drawn(path.name, functools.partial(_plot, done, name, others)):
+            write_file(path, image)
+
+
+def _plot(columns: dict[str, Any], swept: str, others: list[str]) -> bytes:
+    """One line for each combination of the other settings."""
+    from matplotlib.figure import Figure
+
+    if "output.name" in columns:  # a dollar sign would start a formula
+        columns = columns | {"output.name": np.array([name.replace("$", r"\$") for name in columns["output.name"]])}
+    lines: dict[str, list[int]] = {}
+    for i in np.argsort(columns[swept]):
+        lines.setdefault(", ".join(f"{name} = {columns[name][i]}" for name in others), []).append(int(i))
+    figure = Figure(figsize=(10, 6.5), layout="constrained")
+    for ax, name in zip(figure.subplots(2, 2).flat, QUANTITIES, strict=True):
+        if len(lines) > 30:
+            ax.plot(columns[swept], columns[name], ".")
+        else:
+            for label, at in lines.items():
+                ax.errorbar(columns[swept][at], columns[name][at], columns[f"{name}_error"][at], fmt=".-", label=label)
+        size = abs(columns[name][columns[name] != 0])
+        if len(size) and size.max() > 100 * size.min():
+            ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.percentile(size, 10))))
+        ax.set(xlabel=swept, ylabel=f"${SYMBOLS[name]}$" + (" at periapsis" if columns["e"].any() else ""))
+    if others and len(lines) <= 30:
+        figure.legend(*ax.get_legend_handles_labels(), loc="outside right upper", fontsize="small")
+    return rendered(ax, "png", dpi=130)

@@ -1,0 +1,1 @@
+"""What needs no run: parameters, the particle's source, and other people's modes."""

@@ -1,0 +1,88 @@
+"""Regularization parameters at points of any geodesic."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kerrforce._basics import arguments
+from kerrforce.regularization import l_modes, m_modes, quantities
+from kerrforce.source.arrays import Array
+from kerrforce.source.errors import InputError
+from kerrforce.source.singular import SingularField
+from kerrforce.source.worldlines.base import Event
+from kerrforce.source.worldlines.points import event_from_elements, event_from_velocity
+
+LAST_ORDER = 12
+_MOST_POINTS = 100_000
+_ELEMENTS = {"a": None, "p": None, "e": 0.0, "x": 1.0, "chi": 0.0, "psi": np.pi / 2}
+_VELOCITY = {"a": None, "E": None, "L": None, "r": None, "rdot": 0.0, "theta": np.pi / 2, "thetadot": 0.0}
+
+
+def parameters(
+    field: str = "scalar",
+    basis: str = "l",
+    order: int = 6,
+    *,
+    puncture: int | None = None,
+    **point: ArrayLike,
+) -> dict[str, dict[int, Array]]:
+    """The regularization parameters through [order], as result[quantity][n]. See docs/parameters.md.
+
+    The point is (a, p, e, x, chi, psi) or (a, E, L, r, rdot, theta, thetadot); arrays broadcast. With
+    `puncture`, scalar m-mode parameters are those of the terms that `Particle`'s puncture of that order drops.
+    """
+    spin, basis = spin_of(field), arguments.word("basis", basis, ("l", "m"))
+    lowest = 0 if basis == "l" else 2
+    remedy = f"Choose an even order from {lowest} to {LAST_ORDER}"
+    order = arguments.whole("order", order, range(lowest, LAST_ORDER + 1, 2), remedy)
+    if puncture is not None:
+        remedy = f"It is for m-modes, and runs from 0 to {LAST_ORDER}"
+        puncture = arguments.whole("puncture", puncture, range(LAST_ORDER + 1) if basis == "m" else (), remedy)
+    shape, events = events_at(point)
+    inclined = any(event.cos_theta or event.u[2] for event in events)
+    if inclined and basis == "m":
+        raise InputError("m-mode parameters are for equatorial orbits. Choose x = 1 or -1, or the basis l.")
+    found = [_at(SingularField(event, order, spin), basis, puncture) for event in events]
+    return {
+        name: {n: np.reshape([one[n][i] for one in found], shape)[()] + 0.0 for n in found[0]}
+        for i, name in enumerate(quantities.names(spin))
+        if inclined or "theta" not in name
+    }
+
+
+def spin_of(field: str) -> int:
+    return quantities.FIELDS.index(arguments.word("field", field, quantities.FIELDS))
+
+
+def _at(singular: SingularField, basis: str, puncture: int | None) -> dict[int, Array]:
+    if basis == "l":
+        return l_modes.parameters(singular)
+    if puncture is None:
+        return m_modes.parameters(singular)
+    if singular.spin == 0:
+        return {n: np.insert(tail, 3, 0) for n, tail in m_modes.tails(singular, puncture).items()}
+    # A force is a derivative, so it is one order rougher than the field or the redshift.
+    kept = puncture + np.array([name == "H" for name in quantities.names(singular.spin)])
+    return {n: values * (n > kept) for n, values in m_modes.parameters(singular).items()}
+
+
+def events_at(point: Mapping[str, ArrayLike]) -> tuple[tuple[int, ...], list[Event]]:
+    defaults = _ELEMENTS if "p" in point else _VELOCITY
+    wrong = [f"{name} does not go with the rest" for name in point if name not in defaults]
+    wrong += [f"{name} is missing" for name in defaults if defaults[name] is None and name not in point]
+    if wrong:
+        raise InputError(
+            f"The orbit is not clear: {wrong[0]}. Give a and p (with e, x, chi, psi if needed), "
+            "or else a, E, L, r and rdot (with theta, thetadot if needed)."
+        )
+    columns = arguments.reals(**{name: point.get(name, default) for name, default in defaults.items()})
+    for name, column in zip(defaults, columns, strict=True):
+        if not (abs(column) < 1e9).all():
+            raise InputError(
+                f"{name} = {column[~(abs(column) < 1e9)][0]} cannot be used. Give a finite number below 1e9."
+            )
+    if not 0 < columns[0].size <= _MOST_POINTS:
+        raise InputError(f"{columns[0].size} points cannot be used. Give from 1 to {_MOST_POINTS:,} at a time.")
+    make = event_from_elements if defaults is _ELEMENTS else event_from_velocity
+    return columns[0].shape, [make(*row) for row in np.reshape(columns, (len(columns), -1)).T.tolist()]

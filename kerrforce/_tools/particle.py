@@ -1,0 +1,151 @@
+"""The singular field, the puncture and the effective source, for people with their own evolver."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kerrforce._basics import arguments
+from kerrforce._config.request import Request
+from kerrforce.source.arrays import Array
+from kerrforce.source.effective import apply_wave_operator
+from kerrforce.source.errors import InputError
+from kerrforce.source.kerr import Chart, horizon
+from kerrforce.source.puncture import PhiDerivative, Puncture, taylor_derivative
+from kerrforce.source.singular import SingularField
+from kerrforce.source.worldlines import EquatorialOrbit
+
+from .parameters import spin_of
+
+_DIGITS = 14  # of the puncture's terms. The source is what is left of them, so it is scaled in from where it has some
+_PROBE = 0.1  # in cos(theta): a direction to scale in from, at the particle itself
+_NEAREST = 1e-4  # the source's modes are flat in y within this of the particle, and noisy
+_TIME_NODES, _TIME_STEP = np.arange(-4.0, 5), 0.01  # in chi; a longer step errs by truncation, a shorter by rounding
+_POINTS_AT_ONCE = 2048  # which bounds the memory
+
+
+@functools.lru_cache(64)
+def _puncture(orbit: EquatorialOrbit, order: int, chi: float) -> Puncture:
+    return Puncture(SingularField(orbit.event(chi), order), order)
+
+
+class Particle:
+    """A unit charge on an equatorial geodesic, at periapsis and phi = 0 when t = 0.
+
+    Points are in Boyer-Lindquist coordinates, and their arrays broadcast. The fields hold through eps^order.
+    The m-mode of f is the mean over phi of f exp(-i m phi).
+    """
+
+    def __init__(self, a: float, p: float, e: float = 0.0, x: float = 1.0, order: int = 2) -> None:
+        config = Request().overriding({"a": a, "p": p, "e": e, "x": x, "order": order}).check()
+        self._orbit, self._sense, self._order = config.orbit.prograde(), config.orbit.x, config.source.order or 2
+
+    def position(self, t: ArrayLike) -> tuple[Array, Array]:
+        """(r, phi) at these times."""
+        chi = self._orbit.phase_at(arguments.real("t", t))
+        return self._orbit.motion(chi).r, self._sense * self._orbit.elapsed(chi)[1]
+
+    def singular_field(
+        self, t: ArrayLike, r: ArrayLike, theta: ArrayLike, phi: ArrayLike, field: str = "scalar"
+    ) -> Array:
+        """W/sqrt(S), near the particle: Phi, A_a or the trace-reversed h_ab, with any indices last."""
+        spin = spin_of(field)
+        signs = np.array([1, 1, 1, self._sense])
+        mirror = (np.ones(()), signs, np.outer(signs, signs))[spin]
+
+        def at(chi: float, x: Array, y: Array, w: Array) -> Array:
+            singular = SingularField(self._orbit.event(chi), self._order, spin)
+            S, W = singular.S.at_zero(0), singular.W.at_zero(0)
+            monomials = np.prod(np.array([x, -np.arcsin(y), w]).T[:, None] ** S.algebra.powers, axis=-1)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values = W.coefficients @ monomials.T / np.sqrt(monomials @ S.coefficients)
+            return np.asarray(mirror * np.moveaxis(values, -1, 0))
+
+        return self._pointwise(at, t, r, theta, phi)
+
+    def puncture(self, t: ArrayLike, r: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> Array:
+        """The scalar singular field, in a form that is periodic in phi. It is infinite at the particle."""
+
+        def at(chi: float, x: Array, y: Array, w: Array) -> Array:
+            here = (x == 0) & (y == 0) & (w == 0)
+            return np.where(here, np.inf, self._at_phase(chi).values(x + here, y, w)[0, :, 0])
+
+        return self._pointwise(at, t, r, theta, phi)
+
+    def effective_source(self, t: ArrayLike, r: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> Array:
+        """Minus Box of the puncture, so that Box(Phi - puncture) equals it. It vanishes at the particle."""
+
+        def at(chi: float, x: Array, y: Array, w: Array) -> Array:
+            # Very near the particle rounding swamps the source, so its leading power is scaled in from further out.
+            eps = np.sqrt((x / self._orbit.gap) ** 2 + y * y + w * w)
+            shrink = np.minimum(eps / 10 ** (-_DIGITS / (self._order + 3)), 1)
+            x, y, w = np.array([x, y + (eps == 0) * _PROBE, w]) / np.where(eps == 0, 1, shrink)
+            source = self._source(chi, x, y, lambda puncture: puncture.values(x, y, w), taylor_derivative)
+            return np.asarray(source * shrink ** (self._order - 1))
+
+        return self._pointwise(at, t, r, theta, phi)
+
+    def puncture_mode(self, m: int, t: ArrayLike, r: ArrayLike, theta: ArrayLike) -> Array:
+        """It is infinite at the particle's r and theta."""
+        ms = self._mode_number(m)
+
+        def at(chi: float, x: Array, y: Array, w: Array) -> Array:
+            here = (x == 0) & (y == 0)
+            return np.where(here, np.inf, self._at_phase(chi).modes(x + here, y, ms)[0, :, 0] * np.exp(1j * ms * w))
+
+        return self._pointwise(at, t, r, theta, 0.0)
+
+    def effective_source_mode(self, m: int, t: ArrayLike, r: ArrayLike, theta: ArrayLike) -> Array:
+        """It is finite and continuous at the particle."""
+        ms = self._mode_number(m)
+
+        def at(chi: float, x: Array, y: Array, w: Array) -> Array:
+            y = np.where(np.hypot(x / self._orbit.gap, y) < _NEAREST, _NEAREST, y)
+            source = self._source(chi, x, y, lambda puncture: puncture.modes(x, y, ms), lambda f: 1j * ms * f)
+            return np.asarray(source * np.exp(1j * ms * w))
+
+        return self._pointwise(at, t, r, theta, 0.0)
+
+    def _mode_number(self, m: int) -> Array:
+        m = arguments.whole("m", m, range(-1000, 1001), "Give a whole number from -1000 to 1000")
+        return np.array([self._sense * m])
+
+    def _at_phase(self, chi: float) -> Puncture:
+        return _puncture(self._orbit, self._order, 0.0 if self._orbit.stationary else chi)
+
+    def _source(
+        self, chi: float, x: Array, y: Array, sample: Callable[[Puncture], Array], d_phi: PhiDerivative
+    ) -> Array:
+        """Time derivatives come from a polynomial through nearby phases."""
+        orbit, step = self._orbit, _TIME_STEP * (1 - self._orbit.e) ** 0.5
+        nodes = np.zeros(1) if orbit.stationary else _TIME_NODES
+        values = np.vander(nodes, increasing=True)
+        slopes = np.roll(values, 1, axis=1) * np.arange(len(nodes))
+        d_chi = functools.partial(np.tensordot, slopes @ np.linalg.inv(values) / step, axes=1)
+        motion = orbit.motion(chi + step * nodes)
+        table = np.stack([sample(self._at_phase(phase)) for phase in chi + step * nodes], axis=1)
+        r, drift = motion.r[:, None] + x, motion.r_dot[:, None] + 0 * x
+        box = apply_wave_operator(Chart(orbit.a), motion, table, r, y, drift, d_chi, d_phi).box
+        r = r[len(nodes) // 2]
+        return np.asarray(-box[len(nodes) // 2, :, 0] / (r * (r * r + (orbit.a * y) ** 2)))
+
+    def _pointwise(self, function: Callable[[float, Array, Array, Array], Array], *point: ArrayLike) -> Array:
+        """Call function(chi, r - r_p, cos(theta), phi - phi_p) on batches of points that share a time."""
+        arrays = arguments.reals(**dict(zip(("t", "r", "theta", "phi"), point, strict=True)))
+        t, r, theta, phi = (array.ravel() for array in arrays)
+        plus = horizon(self._orbit.a)
+        bad = (r <= plus) | (theta <= 0) | (theta >= np.pi)
+        if bad.any() or not bad.size:
+            where = f"(t, r, theta) = {[float(v[bad][0]) for v in (t, r, theta)]}" if bad.size else "An empty array"
+            raise InputError(f"{where} cannot be used. Give points with r > {plus:.6g} and 0 < theta < pi.")
+        order, parts = np.argsort(t, kind="stable"), []
+        for same_time in np.split(order, np.nonzero(np.diff(t[order]))[0] + 1):
+            now = t[same_time[0]]
+            chi, (r_p, phi_p) = float(self._orbit.phase_at(now)), self.position(now)
+            for batch in np.array_split(same_time, len(same_time) // _POINTS_AT_ONCE + 1):
+                w = self._sense * (phi[batch] - phi_p)
+                w -= 2 * np.pi * np.rint(w / (2 * np.pi))
+                parts.append(function(chi, r[batch] - r_p, np.sin(np.pi / 2 - theta[batch]), w))
+        values = np.concatenate(parts)[np.argsort(order)]
+        return values.reshape(arrays[0].shape + values.shape[1:])

@@ -1,0 +1,1 @@
+"""The ways to advance a mode in time. `base` has what they share."""

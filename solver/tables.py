@@ -1,0 +1,92 @@
+"""What all the modes of one orbit share: the chart, the grids and the tabulated punctures."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+from kerrforce.source import fourier
+from kerrforce.source.kerr import Chart
+from kerrforce.source.puncture import Puncture
+from kerrforce.source.singular import SingularField
+from kerrforce.source.stopping import Stop, never, until
+from kerrforce.source.worldlines.base import Motion, Worldline
+
+from .grid import Grid, GridShape, Resolution
+from .sharing import Shared
+from .worldtube import Worldtube
+
+# The slicing's length, over the geometric mean of the turning points. Far-reaching slices allow long steps at
+# apoapsis, but must hold the short waves from periapsis. All three are empirical.
+_LONGEST_REACH, _SHORTEST_REACH = 1.5, 0.675
+_REACH_PER_WAVELENGTH = 1.2  # over 1/(d phi/dt) at periapsis
+
+_LEAST_KEPT, _MOST_KEPT, _THREADS_PER_TABLE = 3, 17, 3  # tables in memory, against building one twice
+
+_grids: Shared[Grid] = Shared(8)
+_punctures: Shared[list[Puncture]] = Shared(_LEAST_KEPT)
+_worldtubes: Shared[Worldtube] = Shared(_LEAST_KEPT)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """The particle as the grid meets it."""
+
+    worldline: Worldline
+    order: int  # of the puncture
+    tube: float  # the worldtube's radius
+    phases: int = 1  # entries in the table of the puncture
+    block: int = 8  # how many modes share one table. It is fixed, so that a mode's bits do not depend on m_max
+
+    @functools.cached_property
+    def chart(self) -> Chart:
+        return slices_for(self.worldline)
+
+    @property
+    def tabulated(self) -> int:
+        """Entries in the tables of the operator and the forcing. Products have more harmonics than the puncture."""
+        return 1 if self.worldline.stationary else 2 * self.phases
+
+    @functools.cached_property
+    def clock_error(self) -> float:
+        """The share of d tau/d chi that its table misses between entries. A long whirl makes it peak sharply."""
+        clock = 1 / self.motion(2 * self.tabulated).chi_dot
+        return float(abs(fourier.refine(clock[::2], len(clock)) / clock - 1).max())
+
+    def motion(self, phases: int) -> Motion:
+        return self.worldline.motion(fourier.uniform_phases(phases), self.chart)
+
+    def grid(self, resolution: Resolution) -> Grid:
+        shape = GridShape.around(self.worldline, self.order)
+        return _grids.get((shape, resolution), lambda: Grid(shape, *resolution))
+
+    def worldtube(self, resolution: Resolution, m: int, stop: Stop = never) -> Worldtube:
+        first = m // self.block * self.block
+
+        def build() -> Worldtube:
+            punctures = _punctures.get((self.worldline, self.order, self.phases), lambda: self._expand(stop))
+            ms = range(first, first + self.block)
+            return Worldtube(
+                self.chart, self.grid(resolution), self.tube, self.motion(self.phases), punctures, ms, stop
+            )
+
+        return _worldtubes.get((self, resolution, first), build)
+
+    def _expand(self, stop: Stop) -> list[Puncture]:
+        events = map(self.worldline.event, until(stop, fourier.uniform_phases(self.phases)))
+        return [Puncture(SingularField(event, self.order, chart=self.chart), self.order) for event in events]
+
+
+def slices_for(worldline: Worldline) -> Chart:
+    middle = math.sqrt(worldline.periapsis * worldline.apoapsis)
+    for_the_waves = _REACH_PER_WAVELENGTH / float(worldline.motion(0).phi_dot)
+    return Chart(worldline.a, reach=min(_LONGEST_REACH * middle, max(for_the_waves, _SHORTEST_REACH * middle)))
+
+
+def keep_tables_for(threads: int) -> None:
+    """Hold enough tables in memory for this many threads."""
+    _punctures.size = _worldtubes.size = min(_LEAST_KEPT + threads // _THREADS_PER_TABLE, _MOST_KEPT)
+
+
+def forget_tables() -> None:
+    for cache in _grids, _punctures, _worldtubes:
+        cache.clear()

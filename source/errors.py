@@ -1,0 +1,13 @@
+"""The exceptions. They live here because every layer raises them."""
+
+
+class InputError(ValueError):
+    """A setting that cannot be used. The message names it, its value and the remedy."""
+
+
+class NotFinite(ArithmeticError):
+    """The field has overflowed."""
+
+
+class Unfinished(RuntimeError):
+    """The run was stopped early. Running it again in the same folder goes on from there."""

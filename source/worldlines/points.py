@@ -1,0 +1,105 @@
+"""Points of generic bound geodesics, from orbital elements or from a position and a velocity."""
+
+import math
+from decimal import Decimal
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..errors import InputError
+from ..kerr import check_spin, horizon
+from . import bound_orbit
+from .base import Event
+from .equatorial import check_eccentricity
+
+_NEAREST_THE_AXIS = 1e-3  # in sin(theta); l-mode parameters lose digits as a power of it
+_SPARE_SLACK, _LEAST_SLACK = 1.2, 1e-7  # on u.u, beyond the first-order effect of rounding what was typed
+
+
+def event_from_elements(a: float, p: float, e: float, x: float, chi: float, psi: float) -> Event:
+    """r = p/(1 + e cos chi) and cos(theta) = sqrt(1 - x^2) cos(psi), as in KerrGeoPy."""
+    if not abs(x) <= 1:
+        raise InputError(f"x = {x:g} is the cosine of the inclination. Choose -1 <= x <= 1.")
+    if abs(x) == 1:
+        flat = bound_orbit(a, p, e, x).event(chi)
+        return Event(a, flat.r, (*flat.u[:3], x * flat.u[3]), stationary=flat.stationary)
+    check_spin(a)
+    check_eccentricity(e)
+    E, total, rest = _constants(a, p, e, x)
+    r, tilt = p / (1 + e * math.cos(chi)), math.sqrt(1 - x * x)
+    cos = tilt * math.cos(psi)
+    _check_off_axis(cos)
+    u_r = r * e * math.sin(chi) * math.sqrt(max(rest(r), 0) / (1 - e * e)) / (r * r - 2 * r + a * a)
+    u_theta = tilt * math.sin(psi) * math.sqrt(a * a * (1 - E * E) + total**2 / (1 - cos * cos))
+    return Event(a, r, (-E, u_r, u_theta, x * total), cos)
+
+
+def _constants(a: float, p: float, e: float, x: float) -> tuple[float, float, Polynomial]:
+    """E, L/x, and the radial potential over (r_apo - r)(r - r_peri).
+
+    The potential is f E^2 - 2 g E (L/x) - h (L/x)^2 - d (Schmidt, gr-qc/0202090, appendix B). Its remainder on
+    division by that product must vanish, which gives two equations that stay sound as e goes to 0.
+    """
+    r, z2 = Polynomial([0, 1]), 1 - x * x
+    delta, turning = r * r - 2 * r + a * a, (p / (1 - e) - r) * (r - p / (1 + e))
+    f, g = r**4 + a * a * (r * (r + 2) + z2 * delta), 2 * a * x * r
+    h, d = x * x * r * (r - 2) + z2 * delta, (r * r + a * a * z2) * delta
+    F, G, H, D = (np.append((term % turning).coef, 0)[:2] for term in (f, g, h, d))
+    crossed = [term[0] * D[1] - term[1] * D[0] for term in (F, -2 * G, -H)]
+    roots = [complex(root) for root in np.roots(crossed[::-1])]
+    for ratio in sorted(root.real for root in roots if root.imag == 0 and root.real > 0):
+        E2 = D[1] / (F[1] - 2 * G[1] * ratio - H[1] * ratio**2)
+        rest = (E2 * (f - 2 * g * ratio - h * ratio**2) - d) // turning
+        periapsis = p / (1 + e)
+        turns_there = E2 < 1 and rest(periapsis) > 0 and rest.deriv()(periapsis) > 0
+        if periapsis > horizon(a) and E2 > 0 and (e == 0 or turns_there):
+            return math.sqrt(E2), math.sqrt(E2) * ratio, rest
+    raise InputError(
+        f"p = {p:g} is at or inside the separatrix for a = {a:g}, e = {e:g} and x = {x:g}. Choose a larger p."
+    )
+
+
+def _check_off_axis(cos: float) -> None:
+    if 1 - cos * cos < _NEAREST_THE_AXIS**2:
+        raise InputError(
+            f"The point, at cos(theta) = {cos:g}, is on the axis, where Boyer-Lindquist components are singular. "
+            f"Choose one with sin(theta) > {_NEAREST_THE_AXIS}."
+        )
+
+
+def event_from_velocity(a: float, E: float, L: float, r: float, rdot: float, theta: float, thetadot: float) -> Event:
+    """Dots are by proper time. Values that were rounded for typing are scaled back to a unit velocity."""
+    check_spin(a)
+    if not r > horizon(a):
+        raise InputError(f"r = {r:g} is not outside the horizon, at {horizon(a):.6g}. Choose a larger r.")
+    if not 0 <= theta <= math.pi:
+        raise InputError(f"theta = {theta:g} is out of range. Give it in radians, from 0 to pi.")
+    cos = 0.0 if theta == math.pi / 2 else math.cos(theta)
+    _check_off_axis(cos)
+
+    def norm(E: float, L: float, r: float, rdot: float, theta: float, thetadot: float) -> float:
+        """-u^a u_a."""
+        delta, sigma, sin2 = r * r - 2 * r + a * a, r * r + (a * math.cos(theta)) ** 2, math.sin(theta) ** 2
+        constants = (E * (r * r + a * a) - a * L) ** 2 / delta - (L - a * E * sin2) ** 2 / sin2
+        return constants / sigma - sigma * (rdot**2 / delta + thetadot**2)
+
+    typed = np.array([E, L, r, rdot, theta, thetadot])
+    size = norm(*typed)
+    slack = sum(abs(norm(*(typed + step)) - size) for step in np.diag([_rounding(value) for value in typed]))
+    if not abs(size - 1) <= _SPARE_SLACK * slack + _LEAST_SLACK or size <= 0 or E * (r * r + a * a) <= a * L:
+        room = norm(E, L, r, 0, theta, thetadot) - 1
+        speed = math.sqrt(max(room, 0) * (r * r - 2 * r + a * a) / (r * r + (a * cos) ** 2))
+        remedy = f"These E and L need |rdot| = {speed:.9g} there" if room >= 0 else "These E and L never reach it"
+        raise InputError(
+            f"E = {E:.9g}, L = {L:.9g} and rdot = {rdot:.9g} fit no timelike geodesic at r = {r:.9g}: u.u = "
+            f"{-size:.7g}, not -1. {remedy}. Check them, and that E > 0 and rdot is dr/d(proper time)."
+        )
+    sigma, scale = r * r + (a * cos) ** 2, size**-0.5
+    u_r, u_theta = sigma * rdot / (r * r - 2 * r + a * a), sigma * thetadot
+    return Event(a, r, (-E * scale, u_r * scale, u_theta * scale, L * scale), cos)
+
+
+def _rounding(value: float) -> float:
+    """Half a unit in the last place typed. A short number such as 0.5 is good to two places, and 0 is exact."""
+    places = max(-int(Decimal(repr(float(value))).as_tuple().exponent), 2)
+    return 0.5 * 10.0**-places if value else 0.0

@@ -1,0 +1,84 @@
+import csv
+import os
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from PIL import Image
+from reference import NAMES
+
+import kerrforce
+from kerrforce._report.drawing import new_axes
+from kerrforce._report.figures import FIGURES
+
+
+def test_modes_file_is_all_that_a_report_needs(eccentric, cli, tmp_path):
+    result, folder = eccentric
+    shutil.copy(folder / "modes.h5", tmp_path)
+    done = cli("report", tmp_path, "--json")
+    assert done.json == result.to_dict()
+    assert (tmp_path / "selfforce.csv").read_text() == (folder / "selfforce.csv").read_text()
+    with (tmp_path / "selfforce.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    for name in NAMES:
+        assert [float(row[name]) for row in rows] == done.json[name]
+        assert float(rows[0][f"{name}_error"]) == done.json["error"][name]
+    assert "not stored" in cli("report", tmp_path, "--m-max", 99).err
+
+
+def test_axes_have_dimension_scales(example):
+    with h5py.File(example[1] / "modes.h5") as file:
+        for name in "force", "signal", "field", "waveform":
+            dataset = file["modes/2"][name]
+            assert tuple(len(axis[0]) for axis in dataset.dims) == dataset.shape
+        assert file["modes/2/force"].dims[0][0].name == "/modes/2/tau"
+
+
+def test_plot_writes_every_figure_and_the_animation(eccentric, cli, tmp_path):
+    assert cli("plot", eccentric[1], "--out", "figures").status == 0
+    assert all((tmp_path / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF") for name in FIGURES)
+    with Image.open(tmp_path / "figures/animation.gif") as film:
+        assert film.n_frames > 4
+    assert cli("plot", eccentric[1], "--out", "figures").status == 2
+
+
+def test_users_text_stays_text(cli, quick, tmp_path):
+    name = "<b>é [red] & x"
+    config = tmp_path / f"{name}.toml"
+    config.write_text("# <script>alert(1)</script>" + quick.read_text())
+    done = cli("run", config, "--set", "m_max=0")
+    assert name in done.err
+    page = (tmp_path / "runs" / name / "report.html").read_text()
+    assert "<script>" not in page
+    assert "&lt;b&gt;é [red] &amp; x" in page
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_page_in_a_browser(eccentric, width):
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("needs Chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, chromium_sandbox=os.getuid() != 0)
+        page, requests = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((eccentric[1] / "report.html").as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("#answer table").bounding_box()["y"] < 300
+        assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length") == len(FIGURES)
+        assert all(url.startswith(("file:", "data:")) for url in requests)
+        assert page.pdf().startswith(b"%PDF")
+        browser.close()
+
+
+@pytest.mark.parametrize("m_max", [1, 2, 8])
+def test_the_modes_figure_has_the_lines_that_its_caption_names(example, m_max):
+    result = kerrforce.load(example[1], m_max=m_max)
+    lines = [line for line in result.plot("modes", new_axes()).lines if line.get_linestyle() == "-"]
+    slopes = [np.diff(np.log(line.get_ydata())) / np.diff(np.log(line.get_xdata())) for line in lines]
+    assert_allclose(np.ravel(slopes), [-4, -6, -8, -10])
+    assert all(line.get_label().startswith("$m^") for line in lines)

@@ -1,0 +1,105 @@
+"""A Dask scheduler and its workers, on this machine."""
+
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from conftest import QUICK
+from distributed import Client
+from processes import launch, saved, wait_until
+from reference import table
+
+pytestmark = pytest.mark.usefixtures("no_page")
+SWEEP = QUICK.replace("= 0\n", "= 300\n") + "[sweep]\np = [7, 8, 9, 10]"
+
+
+class Cluster:
+    def __init__(self, folder):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        self.address, self.folder, self.processes = f"tcp://127.0.0.1:{port}", folder, []
+        self.scheduler = self.start("scheduler", "--port", str(port))
+        self.wait_for_workers(0)
+
+    def start(self, *words):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *words, *local]
+        self.processes.append(subprocess.Popen(command, cwd=self.folder, stderr=subprocess.DEVNULL))
+        return self.processes[-1]
+
+    def add_workers(self, count, *options):
+        workers = [self.start("worker", self.address, "--nthreads", "1", "--no-nanny", *options) for _ in range(count)]
+        self.wait_for_workers(count)
+        return workers
+
+    def wait_for_workers(self, count):
+        with Client(self.address, timeout=60) as client:
+            if count:
+                client.wait_for_workers(count, timeout=60)
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    cluster = Cluster(tmp_path_factory.mktemp("elsewhere"))
+    yield cluster
+    for process in cluster.processes:
+        process.kill()
+        process.wait()
+
+
+def kill_when(condition, process):
+    def watch():
+        while not condition() and process.poll() is None:
+            time.sleep(0.02)
+        process.kill()
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def test_a_worker_and_then_the_scheduler_die_in_mid_sweep(cli, quick, tmp_path, cluster):
+    def begun():
+        return len(list(tmp_path.glob("remote/runs/*")))
+
+    quick.write_text(SWEEP)
+    worker, _ = cluster.add_workers(2)
+    kill_when(lambda: begun() >= 2, worker)
+    kill_when(lambda: begun() >= 4, cluster.scheduler)
+    done = cli("sweep", quick, "--out", "remote", "--scheduler", cluster.address, "--jobs", 4)
+    assert worker.poll() is not None
+    assert done.status == 3
+    assert "has stopped answering. 3 of 4 orbits are done" in done.err
+    assert not (tmp_path / "remote/sweep.csv").exists()
+    assert cli("sweep", quick, "--out", "remote").status == cli("sweep", quick, "--out", "local").status == 0
+    assert table(tmp_path / "remote") == table(tmp_path / "local")
+    assert {row["status"] for row in table(tmp_path / "local")} == {"done"}
+
+
+def test_the_scheduler_dies_in_mid_run(cli, quick, tmp_path, cluster):
+    cluster.add_workers(1)
+    kill_when(lambda: saved(tmp_path), cluster.scheduler)
+    done = cli("run", quick, "--set", "duration=900000", "--scheduler", cluster.address)
+    assert done.status == 3
+    assert "has stopped answering. The work is saved" in done.err
+
+
+def test_with_no_workers_a_run_still_stops_and_a_late_one_of_another_version_is_refused(cli, quick, tmp_path, cluster):
+    done = cli("run", quick, "--scheduler", cluster.address, "--wall-limit", 0.5)
+    assert done.status == 3
+    assert "no workers yet" in done.err
+    with launch("run", quick, "--scheduler", cluster.address, "--out", tmp_path / "a") as process:
+        wait_until((tmp_path / "a/modes.h5").exists, process)
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 3
+    with launch("run", quick, "--scheduler", cluster.address, "--out", tmp_path / "b") as process:
+        wait_until((tmp_path / "b/modes.h5").exists, process)
+        cluster.add_workers(1, "--preload", "import kerrforce; kerrforce.__version__ = '0.0.1'")
+        assert process.wait(60) == 2
+        assert "A Dask worker has kerrforce 0.0.1" in process.stderr.read()
+    assert not saved(tmp_path)
+    assert cli("run", quick, "--scheduler", cluster.address, "--out", "c").status == 2
+    assert not (tmp_path / "c").exists()
