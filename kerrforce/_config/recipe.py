@@ -26,7 +26,7 @@ LARGEST_TABLE = 6_000_000  # phases times nodes, which takes about 2 GB
 ASPECT = 4  # radial intervals for each polar node, at which the two directions err about alike
 
 # n_theta, in steps of about 4/3. Closer rungs would cost more in all, and differ too little to measure an error.
-_LADDER = (10, 12, 16, 22, 28, 38, 50, 66, 88, 116, 154)
+_LADDER: tuple[int, ...] = (10, 12, 16, 22, 28, 38, 50, 66, 88, 116, 154)
 _SMALLEST_GRID = Resolution(32, 9)  # the stencils need this much
 _FREE_RUNGS, _CHOSEN_TABLE = 2, LARGEST_TABLE // 3  # beyond two rungs, a run keeps well within the limit by itself
 # No mode is asked to settle below what rounding leaves: this share of the force, or this one of the singular field.
