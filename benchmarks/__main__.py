@@ -5,13 +5,13 @@ import sys
 
 import kerrforce
 
-from . import accuracy, speed
+from . import accuracy, releases, speed
 
 BENCHMARKS = {
     function.__name__: function
     for function in (
         *(speed.kernel_rate, speed.threads, speed.examples, speed.growth, speed.sweep_memory, speed.parameters),
-        *(accuracy.peer, accuracy.digits),
+        *(speed.particle, accuracy.peer, accuracy.digits, releases.releases),
     )
 }
 

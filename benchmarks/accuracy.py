@@ -15,24 +15,21 @@ from .measure import timed
 from .peer import Peer
 
 # For each orbit: kerrforce's settings and tolerances, and the peer's settings. The last of each is compared.
-# The peer's were tuned against the known answer. So are kerrforce's `tuned` ones, which skip its refinement.
+# The peer's were tuned against the known answer.
 CASES = {
     (0.9, 10, 0.5): {
         "settings": {},
         "tolerances": (1e-3, 1e-4, 1e-5),
-        "tuned": {"order": 6, "n_theta": 20, "m_max": 15, "tolerance": 1e-5},
         "peer": [(10, 3, 8, 256), (14, 4, 8, 256), (18, 4, 8, 256, 1e-14)],
     },
     (0.5, 10, 0.2): {
         "settings": {},
         "tolerances": (1e-3, 1e-4, 1e-5),
-        "tuned": {"order": 6, "n_theta": 20, "m_max": 13, "tolerance": 1e-5},
         "peer": [(12, 4), (16, 4), (20, 4)],
     },
     (0.6, 10, 0): {
         "settings": {"start": "steady", "duration": 0},
         "tolerances": (1e-4, 1e-6, 1e-8),
-        "tuned": {"order": 6, "n_theta": 52, "m_max": 17, "tail": 12},
         "peer": [(14, 4, 4), (19, 6, 4), (27, 6)],
     },
 }
@@ -75,9 +72,8 @@ def peer():
     for color, (orbit, case) in enumerate(CASES.items()):
         print(f"(a, p, e) = {orbit}")
         ours = [_ours(orbit, f"tolerance {t:g}", tolerance=t, **case["settings"]) for t in case["tolerances"]]
-        tuned = _ours(orbit, "tuned", **case["settings"], **case["tuned"])
         theirs = [_theirs(orbit, settings) for settings in case["peer"]]
-        print(f"  wall time over pybhpt's: {ours[-1][0] / theirs[-1][0]:.2f}; tuned, {tuned[0] / theirs[-1][0]:.2f}")
+        print(f"  wall time over pybhpt's: {ours[-1][0] / theirs[-1][0]:.2f}")
         ax.loglog(*np.transpose(ours), f"C{color}o-", label=f"kerrforce {orbit}")
         ax.loglog(*np.transpose(theirs), f"C{color}s--", mfc="none", label=f"pybhpt {orbit}")
     ax.set(xlabel="wall time / s", ylabel="true relative error")

@@ -23,10 +23,11 @@ def best_of(count, function):
     return min((timed(function) for _ in range(count)), key=lambda run: run.wall)
 
 
-def command(*args):
+def command(*args, **options):
     """Run the command line in a new process. The value is its peak memory in MB."""
     start = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-m", "kerrforce", *map(str, args)], stdout=subprocess.DEVNULL) as process:
+    words = [sys.executable, "-m", "kerrforce", *map(str, args)]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, **options) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"kerrforce {args} failed")

@@ -1,4 +1,4 @@
-"""The kernel against dgemm, the gain from threads, whole runs, and how their cost grows."""
+"""The explicit kernel against dgemm, the gain from threads, whole runs, and how their cost grows."""
 
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +13,7 @@ from kerrforce._config.resolve import resolve
 from kerrforce.solver.evolution import Evolution
 from kerrforce.solver.grid import Resolution
 from kerrforce.solver.steppers.explicit_kernel import FLOPS
+from kerrforce.solver.tables import forget_tables
 
 from .measure import best_of, command, timed
 
@@ -50,7 +51,8 @@ def kernel_rate():
 
 def threads():
     def run(jobs):
-        return kerrforce.run(a=0.6, p=10, m_max=7, n_theta=32, duration=300, jobs=jobs)
+        forget_tables()
+        return kerrforce.run(a=0.9, p=10, e=0.5, tolerance=1e-4, jobs=jobs)
 
     steps = [_stepping(Resolution(152, 38), steps=1000)[0] for _ in range(2)]
     with ThreadPoolExecutor(2) as pool:
@@ -75,10 +77,10 @@ def examples():
 
 
 def growth():
-    orbit = "a=0.6; p=10; "
+    orbit = "a=0.6; p=10; e=0.3; "
     base = _from_the_shell(orbit + "n_theta=20; duration=1000; m_max=3")
     cases = {
-        "nodes (32 times the work)": "n_theta=64; duration=1000; m_max=3",
+        "nodes": "n_theta=64; duration=1000; m_max=3",
         "duration": "n_theta=20; duration=10000; m_max=3",
         "modes": "n_theta=20; duration=1000; m_max=39",
     }
@@ -98,3 +100,13 @@ def parameters():
         for order in 6, 12:
             run = best_of(3, lambda f=field, n=order: kerrforce.parameters(f, order=n, a=0.5, p=10, e=0.2, chi=1))
             print(f"{field}, one point through [{order}]: {run.wall:.3f} s")
+
+
+def particle():
+    """The source for other people's evolvers, on many points at one time."""
+    r, theta, phi = np.random.default_rng(0).uniform([7, 1.3, -3], [12, 1.8, 3], (20_000, 3)).T
+    for e in 0, 0.3:
+        source = kerrforce.Particle(0.5, 10, e)
+        point = best_of(5, lambda s=source: s.effective_source(0, r, theta, phi)).wall
+        mode = best_of(5, lambda s=source: s.effective_source_mode(2, 0, r, theta)).wall
+        print(f"e = {e}: {1e6 * point / len(r):.1f} us a point in 3+1, and {1e6 * mode / len(r):.1f} us for a mode")

@@ -5,12 +5,16 @@ import functools
 import numpy as np
 from scipy.special import erfc
 
+from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
+from kerrforce.source.kerr import horizon
 from kerrforce.source.stopping import Stop, never
+from kerrforce.source.worldlines.base import Motion
 
 from .grid import Resolution
-from .mode import folding
+from .mode import folding, force_at_particle
 from .operator import Operator
+from .stencils import FIRST, GHOSTS
 from .tables import Source
 from .timeline import Timeline
 
@@ -20,32 +24,45 @@ from .timeline import Timeline
 _RAMP_WIDTHS = 10
 _SHORTEST_RAMP, _RAMP_FOR_LOW_M = 0.3, 2.0
 _RAMP_FELT = 0.8  # of its length, after which a mode may be judged to have settled
+# The weight of the table's uncancelled terms in the error of each quantity. On the orbits tried, 3 was enough. Their
+# field is even about the particle, and hardly shows in F_r.
+_UNCANCELLED = np.array([4, 4, 0.5, 4])
 
 
 class Equations:
-    """`operator` and `forcing` are tabulated at uniform readings of the clock."""
-
     def __init__(self, source: Source, timeline: Timeline, m: int, resolution: Resolution, stop: Stop = never) -> None:
         self.source, self.timeline, self.m = source, timeline, m
-        self.grid = source.grid(resolution)
-        self.tube = source.worldtube(resolution, m, stop)
-        self.operator = Operator(source.chart, self.grid, source.motion(source.tabulated), m)
-        self.forcing = self.tube.forcing(self.operator)
+        self.resolution, self.grid = resolution, source.grid(resolution)
+        self.table = source.table(resolution, m, stop)
         self._ramp_width = source.worldline.size * (_SHORTEST_RAMP + _RAMP_FOR_LOW_M / (m + 1))
         if duration := timeline.schedule.duration:  # the ramp takes half of it at most
             self._ramp_width = min(self._ramp_width, duration / (2 * _RAMP_WIDTHS))
 
     @functools.cached_property
+    def terms(self) -> Array:
+        """The puncture's, at the table's entries."""
+        return self.table.terms(self.m)
+
+    def tabulated(self, phases: int) -> tuple[Operator, Array]:
+        """The operator and the forcing, at uniform readings of the clock."""
+        operator = Operator(self.source.geometry(self.resolution, phases), self.m)
+        terms = fourier.refine(self.terms.swapaxes(0, 1), phases).swapaxes(0, 1)
+        return operator, self.table.tube.forcing(operator, terms)
+
+    @functools.cached_property
     def _start(self) -> tuple[Array, float]:
         """The first field, and the share of the forcing that holds it steady."""
         field: Array = np.zeros((2, self.grid.n_theta, self.grid.n_r + 1), complex)
-        if self.m and not self.timeline.schedule.steady_start:
+        source, worldline, tube = self.source, self.source.worldline, self.table.tube
+        # Long steps would not resolve a ramp. They damp what a frozen field gets wrong instead.
+        frozen = self.timeline.schedule.steady_start or (source.long_steps and not worldline.stationary)
+        if self.m and not frozen:
             return field, 0.0
-        worldline = self.source.worldline
-        entry = int(worldline.start / (2 * np.pi) * self.source.tabulated)
-        field[1, self.tube.rows, self.tube.columns] = self.forcing[1, entry]
-        field = self.operator.steady_state(field[1], entry)
-        if worldline.stationary:
+        entry = [int(worldline.start / (2 * np.pi) * source.phases)]
+        operator = Operator(self.table.geometry.at(entry), self.m)
+        field[1, tube.rows, tube.columns] = tube.forcing(operator, self.terms[:, entry])[1, 0]
+        field = operator.steady_state(field[1])
+        if worldline.stationary or self.m:
             return field, 1.0
         # The monopole conserves a Newman-Penrose constant. Unless it starts with the orbit's mean charge, it
         # creeps in as 1/tau^2.
@@ -62,18 +79,36 @@ class Equations:
         return 0 if self._start[1] == 1 else _RAMP_FELT * _RAMP_WIDTHS * self._ramp_width
 
     def ramp_is_over(self, tau: float) -> bool:
-        return tau > (_RAMP_WIDTHS + 1) * self._ramp_width
+        return self._start[1] == 1 or tau > (_RAMP_WIDTHS + 1) * self._ramp_width
 
     def drive(self, tau: Array) -> Array:
         """The share of the forcing that is on at these times."""
         still_off = erfc(tau / self._ramp_width - _RAMP_WIDTHS / 2) / 2
         return np.asarray(1 - (1 - self._start[1]) * still_off)
 
-    def table_error(self) -> Array:
-        """The harmonics that the table lacks are smaller than its last, and vary at about the same frequency."""
-        source, m, now = self.source, self.m, self.timeline.motion
-        Phi = folding(m) * self.tube.missed(m, source.clock_error) / now.r
-        frequency = m * abs(now.phi_dot) + source.phases / 2 * now.chi_dot
-        tortoise = (now.r**2 + source.chart.a**2) / source.chart.metric(now.r).rr
+    def force_from_equator(self, samples: Array, equator: Array) -> Array:
+        """From (Psi, Pi) on the equator at these samples: [sample, 2, r]."""
+        now = Motion(*(value[self.timeline.phase(samples)] for value in self.timeline.motion))
+        node, psi, pi = self.grid.particle, equator[:, 0], equator[:, 1]
+        gap = now.r - horizon(self.source.chart.a)
+        dr = gap * self.grid.radial.at(gap).dz[:, node]
+        slope = (psi[:, node - GHOSTS : node + GHOSTS + 1] * FIRST).sum(axis=1) / dr
+        return force_at_particle(self.source.chart, now, self.m, psi[:, node], slope, pi[:, node])
+
+    def squares(self, psi: Array, pi: Array) -> Array:
+        """What `mode.fluxes` takes, from the fields at the two ends: [..., end, theta]."""
+        return np.asarray(np.stack([abs(pi) ** 2, (pi.conj() * psi).imag, abs(psi) ** 2], -2) @ self.grid.polar_weights)
+
+    def force_per_psi(self, harmonic: float) -> Array:
+        """The most that a unit error in Psi does to the force, if it varies as this harmonic of the clock."""
+        chart, m, now = self.source.chart, self.m, self.timeline.motion
+        Phi = folding(m) / now.r
+        frequency = m * abs(now.phi_dot) + harmonic * now.chi_dot
+        tortoise = (now.r**2 + chart.a**2) / chart.metric(now.r).rr
         wavenumber = frequency * tortoise + (m + 1) / now.r
         return np.asarray(np.max([Phi, frequency * Phi, wavenumber * Phi, m * Phi], axis=1))
+
+    def table_error(self) -> Array:
+        """The harmonics that the table lacks are smaller than its last, and vary at about the same frequency."""
+        psi = self.table.missed(self.m, self.source.clock_error) + _UNCANCELLED * self.table.uncancelled(self.m)
+        return np.asarray(psi * self.force_per_psi(self.source.phases / 2))

@@ -12,19 +12,20 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.errors import NotFinite
 from kerrforce.source.kerr import horizon
 from kerrforce.source.stopping import Stop, never
-from kerrforce.source.worldlines.base import Motion
 
 from .equations import Equations
 from .grid import Resolution
-from .mode import Mode, fluxes, force_at_particle
+from .mode import Mode, fluxes
 from .problem import Problem
 from .sharing import Shelf
-from .stencils import FIRST, GHOSTS
-from .steppers.base import Sample, State, Stepper
+from .steppers.base import Samples, State, Stepper
 
 _OVERFLOW = 1e100  # a field this large is on its way to infinity
 _MOST_SAMPLES = 4096  # in one period; past this, what they miss is left to the error bar
 _SAMPLING_SHARE = 0.2  # of what a mode may be unsettled by. It is small because samples are cheap
+# What the samples seem to miss may be kinks between steps, or a transient. These factors on the two errors were
+# enough to cover that on every orbit tried.
+_KINKS_PER_STEP_ERROR, _JUMP_PER_UNSETTLED = 3, 0.5
 # The two lowest modes have slow power-law tails, and would take most of a run's time. So they may keep this many
 # times the others' share of the error. Both are empirical.
 _ALLOWANCE = {0: 16, 1: 5}
@@ -43,9 +44,11 @@ def evolve(
 ) -> Mode:
     """Evolve until the mode is finished, the time is up or a stop is asked for. Resuming changes no bit.
 
-    A mode that turns out to vary too fast for its samples starts again with twice as many.
+    A mode that turns out to vary too fast for its samples starts again with twice as many. One that was given more
+    than it needs loses them at the end.
     """
-    problem = problem.with_cycle(resume.cycle) if resume else problem
+    least = problem.timeline.cycle
+    problem = problem.with_cycle(resume.cycle if resume else problem.method.samples(problem.source, least))
     evolution = paused.take((problem, m, resolution)) or Evolution(problem, m, resolution, stop)
     deadline = time.monotonic() + seconds
 
@@ -61,8 +64,8 @@ def evolve(
             mode = evolution.start()
         if not mode.finished and pause():
             paused.put((problem, m, resolution), evolution)
-            break
-    return mode
+            return mode
+    return evolution.thinned(mode, least)
 
 
 class Evolution:
@@ -73,26 +76,26 @@ class Evolution:
 
     @functools.cached_property
     def stepper(self) -> Stepper:
-        return self.problem.method.stepper(self.equations)
+        return self.problem.method.stepper(self.equations, self.problem.targets)
 
     def start(self) -> Mode:
         field, timeline = self.equations.first_field, self.timeline
         psi, pi = field[:, :, [0, -1]]
-        squares = self.grid.polar_weights @ np.array([abs(pi) ** 2, (pi.conj() * psi).imag, abs(psi) ** 2])
         waveform = np.zeros((timeline.cycle, self.grid.n_theta), complex)
         waveform[timeline.phase(0) % timeline.cycle] = psi[:, 1]
         return Mode(
             m=self.m,
-            z=self.grid.z,
+            z=self._z(np.array([0]))[0],
             theta=np.pi / 2 - self.grid.latitude,
             field=field,
             tau=np.zeros(1),
-            force=self._force(np.array([0]), field[None, :, 0]),
+            force=self.equations.force_from_equator(np.array([0]), field[None, :, 0]),
             signal=psi[:1],
-            flux=fluxes(self.chart.a, self.m, squares.T)[None],
+            flux=fluxes(self.chart.a, self.m, self.equations.squares(psi.T, pi.T))[None],
             waveform=waveform,
             snapshot_tau=np.zeros(0),
             snapshots=np.zeros((0, self.grid.n_r + 1), complex),
+            snapshot_z=np.zeros((0, self.grid.n_r + 1)),
             unsettled=np.zeros(4),
             time_step_error=np.zeros(4),
             table_error=self.equations.table_error(),
@@ -103,60 +106,67 @@ class Evolution:
     def advance(self, mode: Mode, pause: Stop) -> Mode:
         """Go on to the next check of whether the mode has settled, or as far as time allows."""
         timeline, begin = self.timeline, len(mode.tau) - 1
-        check, samples = timeline.next_check(begin), list[Sample]()
+        check = timeline.next_check(begin)
         self.stepper.restore(State(mode.field, mode.interim))
-        while begin + len(samples) < check:
-            samples += self.stepper.advance(begin + len(samples), pause)
-            if pause():
-                break
+        samples = self.stepper.advance(begin, check, pause)
         field, interim = self.stepper.save()
-        reached = begin + len(samples)
         if not abs(field).max() < _OVERFLOW:
             raise NotFinite(
-                f"The field of mode m = {self.m} stopped being finite by tau = {timeline.time(reached):.0f}. "
+                f"The field of mode m = {self.m} stopped being finite by tau = {timeline.time(check):.0f}. "
                 f"{self.stepper.remedy}"
             )
-        mode = dataclasses.replace(self._recorded(mode, samples) if samples else mode, field=field, interim=interim)
-        if reached < timeline.last and not (reached >= check and self._has_settled(mode)):
-            return mode
-        unsettled, stepping = timeline.unsettled(mode.force), self.stepper.step_error(mode)
-        return dataclasses.replace(mode, unsettled=unsettled, time_step_error=stepping, finished=True, interim={})
-
-    def _recorded(self, mode: Mode, samples: list[Sample]) -> Mode:
-        """The mode with these samples added to its records."""
-        timeline = self.timeline
-        tau = timeline.time(np.arange(len(mode.tau) + len(samples)))
-        new = np.arange(len(mode.tau), len(tau))
-        equator, far, outflow = map(np.array, zip(*samples, strict=True))
-        squares = outflow / (tau[new] - tau[new - 1])[:, None, None]
-        waveform = mode.waveform.copy()
-        waveform[timeline.phase(new[-timeline.cycle :]) % timeline.cycle] = far[-timeline.cycle :]
-        kept = [i for i, sample in enumerate(new) if timeline.takes_snapshot(int(sample))]
+        if samples:
+            mode = self._recorded(mode, samples)
+        reached = len(mode.tau) - 1
+        if reached < timeline.last and not (reached == check and self._has_settled(mode)):
+            return dataclasses.replace(mode, field=field, interim=interim)
         return dataclasses.replace(
             mode,
-            tau=tau,
-            force=np.vstack([mode.force, self._force(new, equator)]),
-            signal=np.vstack([mode.signal, equator[:, 0, [0, -1]]]),
-            flux=np.vstack([mode.flux, fluxes(self.chart.a, self.m, squares)]),
-            waveform=waveform,
-            snapshot_tau=np.append(mode.snapshot_tau, tau[new[kept]]),
-            snapshots=np.vstack([mode.snapshots, *(self._snapshot(new[i], equator[i, 0]) for i in kept)]),
+            z=self._z(np.array([reached]))[0],
+            field=self.stepper.last_field(reached),
+            unsettled=timeline.unsettled(mode.force),
+            time_step_error=self.stepper.step_error(mode),
+            finished=True,
+            interim={},
         )
 
-    def _force(self, samples: Array, equator: Array) -> Array:
-        """From (Psi, Pi) on the equator: [sample, 2, r]."""
-        now = Motion(*(value[self.timeline.phase(samples)] for value in self.timeline.motion))
-        node, psi, pi = self.grid.particle, equator[:, 0], equator[:, 1]
-        dr = (now.r - horizon(self.chart.a)) * self.grid.dz[node]
-        slope = (psi[:, node - GHOSTS : node + GHOSTS + 1] * FIRST).sum(axis=1) / dr
-        return force_at_particle(self.chart, now, self.m, psi[:, node], slope, pi[:, node])
+    def _recorded(self, mode: Mode, samples: Samples) -> Mode:
+        """The mode with these samples added to its records."""
+        timeline = self.timeline
+        new = len(mode.tau) + np.arange(len(samples.force))
+        tau = np.append(mode.tau, timeline.time(new))
+        squares = samples.outflow / (tau[new] - tau[new - 1])[:, None, None]
+        waveform = mode.waveform.copy()
+        waveform[timeline.phase(new[-timeline.cycle :]) % timeline.cycle] = samples.far[-timeline.cycle :]
+        mode = dataclasses.replace(
+            mode,
+            tau=tau,
+            force=np.vstack([mode.force, samples.force]),
+            signal=np.vstack([mode.signal, samples.signal]),
+            flux=np.vstack([mode.flux, fluxes(self.chart.a, self.m, squares)]),
+            waveform=waveform,
+        )
+        return self._with_snapshots(mode, new[timeline.takes_snapshot(new)], samples.equators)
 
-    def _snapshot(self, sample: int, psi: Array) -> Array:
-        """Psi on the equator, with the puncture put back."""
-        timeline, tube, whole = self.timeline, self.equations.tube, psi.copy()
-        puncture = fourier.interpolate(tube.equator(self.m), timeline.spacing * timeline.phase(sample))
-        whole[tube.columns] += self.equations.drive(timeline.time(sample)) * puncture
-        return whole
+    def _z(self, samples: Array) -> Array:
+        gap = self.timeline.motion.r[self.timeline.phase(samples)] - horizon(self.chart.a)
+        return np.array(self.grid.radial.at(gap).z)
+
+    def _with_snapshots(self, mode: Mode, samples: Array, equators: list[Array]) -> Mode:
+        """They get the puncture put back."""
+        if not equators:
+            return mode
+        timeline, table, whole = self.timeline, self.equations.table, np.array(equators)
+        puncture = table.tube.left_out(table.psi(self.m))
+        for psi, sample in zip(whole, samples, strict=True):  # one at a time, so that a pause changes no bit
+            left_out = fourier.interpolate(puncture, timeline.spacing * timeline.phase(sample))
+            psi[table.tube.columns] += self.equations.drive(timeline.time(sample)) * left_out
+        return dataclasses.replace(
+            mode,
+            snapshot_tau=np.append(mode.snapshot_tau, timeline.time(samples)),
+            snapshots=np.vstack([mode.snapshots, whole]),
+            snapshot_z=np.vstack([mode.snapshot_z, *(self._z(sample[None]) for sample in samples)]),
+        )
 
     def _has_settled(self, mode: Mode) -> bool:
         timeline = self.timeline
@@ -170,14 +180,36 @@ class Evolution:
         """Whether the last cycle's force or waveform has harmonics that its samples cannot hold."""
         if not 1 < mode.cycle <= _MOST_SAMPLES // 2:
             return False
-        curable = self.stepper.trusted()[self.timeline.phase(np.arange(len(mode.tau))[-mode.cycle :])]
+        return not self._resolves(mode, _noise(mode))
 
-        def missed(record: Array) -> Array:
-            """A transient keeps the cycle from closing, which is no fault of the samples."""
-            closed = record[-mode.cycle - 1 :]
-            drift = np.linspace(closed[0], closed[-1], len(closed))
-            return np.asarray(fourier.unresolved((closed - drift)[1:])[curable].max(axis=0, initial=0))
+    def thinned(self, mode: Mode, least: int) -> Mode:
+        """With the fewest samples that hold it, or that hold it nearly as well as all do."""
+        if mode.cycle <= least:
+            return mode
+        noise = np.minimum(2 * self._missed(mode, mode.force.real), _noise(mode))
+        while mode.cycle > least and len(mode.tau) % 2 and self._resolves(fewer := mode.thinned(), noise):
+            mode = fewer
+        return mode
 
+    def _resolves(self, mode: Mode, noise: Array) -> bool:
         targets = self.problem.targets
-        allowed = np.maximum(_SAMPLING_SHARE * np.maximum(targets.force, mode.unsettled), mode.table_error)
-        return bool((missed(mode.force.real) > allowed).any() or missed(mode.signal[:, 1]) > targets.wave)
+        share = _SAMPLING_SHARE * np.array(targets.force)
+        holds_force = self._missed(mode, mode.force.real) <= np.max([share, mode.table_error, noise], axis=0)
+        waves = mode.signal[:, 1]
+        last_cycle, before = waves[-mode.cycle :], waves[-2 * mode.cycle : -mode.cycle]
+        transient = abs(last_cycle - before).max() if len(before) == mode.cycle else 0
+        allowed = max(targets.wave, _SAMPLING_SHARE * transient)
+        return bool(holds_force.all() and self._missed(mode, waves) <= allowed)
+
+    def _missed(self, mode: Mode, record: Array) -> Array:
+        """What the samples miss of one of the mode's records, in its last cycle."""
+        last_cycle = np.arange(len(record))[-mode.cycle :] * (self.timeline.cycle // mode.cycle)
+        curable = self.stepper.trusted()[self.timeline.phase(last_cycle)]
+        closed = record[-mode.cycle - 1 :]
+        drift = np.linspace(closed[0], closed[-1], len(closed))  # of a transient, which is no fault of the samples
+        return np.asarray(fourier.unresolved((closed - drift)[1:])[curable].max(axis=0, initial=0))
+
+
+def _noise(mode: Mode) -> Array:
+    """The roughness that no number of samples would cure."""
+    return np.maximum(_KINKS_PER_STEP_ERROR * mode.time_step_error, _JUMP_PER_UNSETTLED * mode.unsettled)

@@ -1,6 +1,6 @@
 """The record of one m-mode, finished or not, and the observables that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Mode:
     """Complex values are in the frame that turns with the particle. The first axis of a record is time."""
 
     m: int
-    z: Array  # the grid
+    z: Array  # the grid, at the last sample
     theta: Array
     field: Array  # (Psi, Pi) after the last step, which ends near the last sample once finished: [2, theta, r]
     tau: Array  # the times of the samples
@@ -29,6 +29,7 @@ class Mode:
     waveform: Array  # Psi at null infinity over the last cycle, from periapsis: [phase, theta]
     snapshot_tau: Array
     snapshots: Array  # Psi on the equator at those times, with the puncture put back
+    snapshot_z: Array  # where the nodes were then
     unsettled: Array  # bounds on the errors of the last cycle's force, once finished
     time_step_error: Array
     table_error: Array
@@ -46,6 +47,13 @@ class Mode:
     def last_cycle(self) -> Array:
         """The force from periapsis round the orbit: [phase, quantity]. Records start at apoapsis."""
         return np.roll(self.force[-self.cycle :].real, len(self.force) + self.cycle // 2, axis=0)
+
+    def thinned(self) -> "Mode":
+        """With every second sample. Their number since the first must be even."""
+        outflow = (self.flux[1:] * np.diff(self.tau)[:, None]).reshape(-1, 2, len(FLUXES)).sum(axis=1)
+        flux = np.vstack([self.flux[:1], outflow / np.diff(self.tau[::2])[:, None]])
+        records = {name: getattr(self, name)[::2].copy() for name in ("tau", "force", "signal", "waveform")}
+        return replace(self, flux=flux, **records)
 
     def mean_flux(self, cycles_back: int = 0) -> Array:
         """`FLUXES`, averaged over the last cycle or an earlier one."""

@@ -43,62 +43,76 @@ class Coefficients(NamedTuple):
     spin: Array
 
 
+class Geometry:
+    """All that the modes share of the operator, at some moments of the motion. Arrays are [phase, 1, r]."""
+
+    def __init__(self, chart: Chart, grid: Grid, motion: Motion) -> None:
+        self.chart, self.grid, self.motion = chart, grid, motion
+        self.now = Motion(*(np.reshape(value, (-1, 1, 1)) for value in motion))
+        self.gap = self.now.r - horizon(chart.a)
+        nodes = grid.radial.at(self.gap[..., 0])
+        self.r, self.dr, self.bend = horizon(chart.a) + self.gap * nodes.z, self.gap * nodes.dz, nodes.bend
+        self.z, self.speed = nodes.z, self.now.r_dot * nodes.speed  # dr/d tau of each node
+        self.wave = chart.wave_operator(self.r)
+
+    def at(self, phases: list[int]) -> "Geometry":
+        return (
+            self
+            if len(self.r) == 1
+            else Geometry(self.chart, self.grid, Motion(*(part[phases] for part in self.motion)))
+        )
+
+
 class Operator:
-    def __init__(self, chart: Chart, grid: Grid, motion: Motion, m: int) -> None:
-        self.grid, self.m = grid, m
-        self.polar, self.flat = grid.polar_laplacian(m), chart.a**2 * grid.sin2
-        now = Motion(*(np.reshape(value, (-1, 1, 1)) for value in motion))
-        gap = now.r - horizon(chart.a)
-        c, dr = chart.wave_operator(horizon(chart.a) + gap * grid.z), gap * grid.dz
+    def __init__(self, geometry: Geometry, m: int) -> None:
+        self.grid, self.m = geometry.grid, m
+        self.polar, self.flat = self.grid.polar_laplacian(m), geometry.chart.a**2 * self.grid.sin2
+        c, dr, now = geometry.wave, geometry.dr, geometry.now
         curvature, transport = c.rr / dr**2, c.tr / dr
         coefficients = Coefficients(
             curvature=curvature,
-            slope=(c.r + 1j * m * c.rp) / dr - curvature * grid.bend,
+            slope=(c.r + 1j * m * c.rp) / dr - curvature * geometry.bend,
             potential=c.psi + 1j * m * c.p - m * m * c.pp,
             transport=transport,
             friction=c.t + 1j * m * c.tp,
             viscosity=-DISSIPATION * np.sqrt(transport**2 - 4 * c.tt * curvature),
             inertia=-c.tt,
-            drift=now.r_dot * grid.z / dr,
+            drift=geometry.speed / dr,
             clock=1 / now.chi_dot,
             spin=m * now.phi_dot,
         )
         self.c = Coefficients(*np.broadcast_arrays(*coefficients))
 
-    def inertia(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
-        return np.asarray(self.c.inertia[..., columns] - self.flat[rows, None])
+    @property
+    def inertia(self) -> Array:
+        return np.asarray(self.c.inertia - self.flat[:, None])
 
-    def rates(self, psi: Array, pi: Array, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
-        """d(Psi, Pi)/d tau with no forcing, for fields [phase, theta, r] that vanish outside a window."""
-        c = Coefficients(*(part[..., columns] for part in self.c))
-        D1, D2, D8 = self.grid.radial_differences[:, columns, columns].swapaxes(1, 2)
+    def rates(self, psi: Array, pi: Array) -> Array:
+        """d(Psi, Pi)/d tau with no forcing, for fields [phase, theta, r]. The kernels are tested against this."""
+        c, (D1, D2, D8) = self.c, self.grid.radial_differences.swapaxes(1, 2)
         psi_slope, pi_slope = psi @ D1, pi @ D1
-        force = c.curvature * (psi @ D2) + c.slope * psi_slope + c.potential * psi + self.polar[rows, rows] @ psi
+        force = c.curvature * (psi @ D2) + c.slope * psi_slope + c.potential * psi + self.polar @ psi
         force += c.transport * pi_slope + c.friction * pi + c.viscosity * (pi @ D8)
-        return np.array(
-            [
-                pi + c.drift * psi_slope + 1j * c.spin * psi,
-                force / self.inertia(rows, columns) + c.drift * pi_slope + 1j * c.spin * pi,
-            ]
-        )
+        psi_rate = pi + c.drift * psi_slope + 1j * c.spin * psi
+        return np.array([psi_rate, force / self.inertia + c.drift * pi_slope + 1j * c.spin * pi])
 
     def fastest_rates(self) -> Array:
         """For each phase, the largest frequency per unit chi of a plane wave anywhere on the grid."""
         waves = np.exp(1j * np.outer(_FASTEST_WAVES, np.arange(-GHOSTS, GHOSTS + 1)))
         D1, D2, D8 = (waves @ stencil[:, None] for stencil in (FIRST, SECOND, ROUGHNESS))
-        c, inertia = self.c, self.inertia(slice(1))
+        c, inertia = self.c, self.c.inertia - self.flat[0]
         damping = (c.transport * D1 + c.friction + c.viscosity * D8) / (2 * inertia)
         stiffness = c.curvature * D2 + c.slope * D1 + c.potential + np.linalg.eigvals(self.polar).real.min()
         root = np.sqrt(damping**2 + stiffness / inertia)
         centre = damping + c.drift * D1 + 1j * c.spin
         return np.asarray((c.clock * np.maximum(abs(centre + root), abs(centre - root))).max(axis=(1, 2)))
 
-    def steady_state(self, forcing: Array, phase: int = 0) -> Array:
-        """The (Psi, Pi) that a forcing of Pi holds constant, with the coefficients frozen at a turning point.
+    def steady_state(self, forcing: Array) -> Array:
+        """The (Psi, Pi) that a forcing of Pi holds constant, with the coefficients of the first phase, a turning point.
 
         The equation separates: one banded radial system for each eigenvalue of the polar matrix.
         """
-        c = Coefficients(*(part[phase, 0, :, None] for part in self.c))
+        c = Coefficients(*(part[0, 0, :, None] for part in self.c))
         omega, (D1, D2, D8) = c.spin[0, 0], self.grid.radial_differences
         radial = c.curvature * D2 + (c.slope - 1j * omega * c.transport) * D1 - 1j * omega * c.viscosity * D8
         radial += np.diagflat(c.potential - 1j * omega * c.friction + omega**2 * c.inertia)
@@ -107,12 +121,12 @@ class Operator:
             values[np.argmin(abs(values))] = 0
 
         def solve(forcing: Array) -> Array:
-            source = np.linalg.solve(vectors, -forcing * self.inertia()[phase])
+            source = np.linalg.solve(vectors, -forcing * self.inertia[0])
             return np.asarray(vectors @ solve_shifted(radial, CLOSURE - 1, values + 0j, source))
 
         psi = solve(forcing)
         if self.m == 0:  # it far outweighs the force on a wide orbit, so its rounding is worth a second pass
-            residual = forcing + self.rates(psi, -1j * omega * psi)[1, phase]
+            residual = forcing + self.rates(psi, -1j * omega * psi)[1, 0]
             residual[:, -1] = 0
             psi += solve(residual)
         return np.array([psi, -1j * omega * psi])

@@ -1,20 +1,11 @@
 """Everything that fixes a mode's evolution, but for m and the resolution."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from .steppers.base import Method
+from .steppers.base import Method, Targets
 from .tables import Source
 from .timeline import Schedule, Timeline
-
-
-@dataclass(frozen=True, kw_only=True)
-class Targets:
-    """The errors that one mode may keep."""
-
-    force: tuple[float, ...] = (0.0,) * 4  # the changes in (Phi, F_t, F_r, F_phi) that count as none
-    wave: float = math.inf  # what may be lost of Psi at null infinity between its samples
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +13,7 @@ class Problem:
     source: Source
     schedule: Schedule
     method: Method
-    targets: Targets = Targets()
+    targets: Targets
 
     @property
     def timeline(self) -> Timeline:

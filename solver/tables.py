@@ -11,9 +11,11 @@ from kerrforce.source.singular import SingularField
 from kerrforce.source.stopping import Stop, never, until
 from kerrforce.source.worldlines.base import Motion, Worldline
 
-from .grid import Grid, GridShape, Resolution
+from .grid import SQUEEZE, Grid, Resolution
+from .operator import Geometry
+from .radial_map import RadialShape
 from .sharing import Shared
-from .worldtube import Worldtube
+from .worldtube import PunctureTable, Worldtube
 
 # The slicing's length, over the geometric mean of the turning points. Far-reaching slices allow long steps at
 # apoapsis, but must hold the short waves from periapsis. All three are empirical.
@@ -21,10 +23,11 @@ _LONGEST_REACH, _SHORTEST_REACH = 1.5, 0.675
 _REACH_PER_WAVELENGTH = 1.2  # over 1/(d phi/dt) at periapsis
 
 _LEAST_KEPT, _MOST_KEPT, _THREADS_PER_TABLE = 3, 17, 3  # tables in memory, against building one twice
+_LARGE_TABLE, _FEW_MODES = 2_400_000, 8  # modes times phases times nodes, about 75 MB; past it, fewer modes share one
 
 _grids: Shared[Grid] = Shared(8)
 _punctures: Shared[list[Puncture]] = Shared(_LEAST_KEPT)
-_worldtubes: Shared[Worldtube] = Shared(_LEAST_KEPT)
+_tables: Shared[PunctureTable] = Shared(_LEAST_KEPT)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,10 +38,13 @@ class Source:
     order: int  # of the puncture
     tube: float  # the worldtube's radius
     phases: int = 1  # entries in the table of the puncture
-    block: int = 8  # how many modes share one table. It is fixed, so that a mode's bits do not depend on m_max
+    block: int = 8  # the most modes that share a table. It is fixed, so that a mode's bits do not depend on m_max
+    long_steps: bool = False  # whether the slices and the grid are those for the implicit stepper
 
     @functools.cached_property
     def chart(self) -> Chart:
+        if self.long_steps and not self.worldline.stationary:
+            return Chart(self.worldline.a, reach=_LONGEST_REACH * self.worldline.periapsis)
         return slices_for(self.worldline)
 
     @property
@@ -49,31 +55,47 @@ class Source:
     @functools.cached_property
     def clock_error(self) -> float:
         """The share of d tau/d chi that its table misses between entries. A long whirl makes it peak sharply."""
+        if self.long_steps:  # they have no table of it
+            return 0.0
         clock = 1 / self.motion(2 * self.tabulated).chi_dot
         return float(abs(fourier.refine(clock[::2], len(clock)) / clock - 1).max())
 
     def motion(self, phases: int) -> Motion:
-        return self.worldline.motion(fourier.uniform_phases(phases), self.chart)
+        """At uniform readings of the clock."""
+        return _motion(self.worldline, self.chart, phases)
 
     def grid(self, resolution: Resolution) -> Grid:
-        shape = GridShape.around(self.worldline, self.order)
-        return _grids.get((shape, resolution), lambda: Grid(shape, *resolution))
+        shape = RadialShape.around(self.worldline, self.order, follows=self.long_steps)
+        return _grids.get((shape, resolution), lambda: Grid(shape, SQUEEZE[self.order], *resolution))
 
-    def worldtube(self, resolution: Resolution, m: int, stop: Stop = never) -> Worldtube:
-        first = m // self.block * self.block
+    def geometry(self, resolution: Resolution, phases: int) -> Geometry:
+        """At uniform readings of the clock."""
+        return Geometry(self.chart, self.grid(resolution), self.motion(phases))
 
-        def build() -> Worldtube:
-            punctures = _punctures.get((self.worldline, self.order, self.phases), lambda: self._expand(stop))
-            ms = range(first, first + self.block)
-            return Worldtube(
-                self.chart, self.grid(resolution), self.tube, self.motion(self.phases), punctures, ms, stop
+    def table(self, resolution: Resolution, m: int, stop: Stop = never) -> PunctureTable:
+        block = self.block
+        while block > _FEW_MODES and block * self.phases * resolution.n_r * resolution.n_theta > _LARGE_TABLE:
+            block //= 2
+        first = m // block * block
+
+        def build() -> PunctureTable:
+            punctures = _punctures.get(
+                (self.worldline, self.chart, self.order, self.phases), lambda: self._expand(stop)
             )
+            tube, geometry = Worldtube(self.grid(resolution), self.tube), self.geometry(resolution, self.phases)
+            spectral = not self.long_steps or self.worldline.stationary
+            return PunctureTable(tube, geometry, punctures, range(first, first + block), spectral, stop)
 
-        return _worldtubes.get((self, resolution, first), build)
+        return _tables.get((self, resolution, first), build)
 
     def _expand(self, stop: Stop) -> list[Puncture]:
         events = map(self.worldline.event, until(stop, fourier.uniform_phases(self.phases)))
         return [Puncture(SingularField(event, self.order, chart=self.chart), self.order) for event in events]
+
+
+@functools.lru_cache(16)
+def _motion(worldline: Worldline, chart: Chart, phases: int) -> Motion:
+    return worldline.motion(fourier.uniform_phases(phases), chart)
 
 
 def slices_for(worldline: Worldline) -> Chart:
@@ -84,9 +106,9 @@ def slices_for(worldline: Worldline) -> Chart:
 
 def keep_tables_for(threads: int) -> None:
     """Hold enough tables in memory for this many threads."""
-    _punctures.size = _worldtubes.size = min(_LEAST_KEPT + threads // _THREADS_PER_TABLE, _MOST_KEPT)
+    _punctures.size = _tables.size = min(_LEAST_KEPT + threads // _THREADS_PER_TABLE, _MOST_KEPT)
 
 
 def forget_tables() -> None:
-    for cache in _grids, _punctures, _worldtubes:
+    for cache in _grids, _punctures, _tables:
         cache.clear()

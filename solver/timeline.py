@@ -75,11 +75,11 @@ class Timeline:
         bulge = (1 - fraction) * (early * (1 - fraction) - late * fraction)
         return np.asarray(begin + fraction * (length + bulge))
 
-    def takes_snapshot(self, sample: int) -> bool:
-        """Whether this is the first sample since a multiple of the snapshot interval."""
+    def takes_snapshot(self, samples: Array) -> Array:
+        """Whether each is the first sample since a multiple of the snapshot interval."""
         if not (interval := self.schedule.snapshot_interval):
-            return False
-        return bool(self.time(sample) // interval > self.time(sample - 1) // interval)
+            return np.zeros(len(samples), bool)
+        return np.asarray(self.time(samples) // interval > self.time(samples - 1) // interval)
 
     def next_check(self, sample: int) -> int:
         """The first sample after this one at which the record is brought up to date and looked at."""

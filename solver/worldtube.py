@@ -4,91 +4,196 @@ That makes the particle a forcing term: the effective source inside, and the pun
 stencil that crosses the wall.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
+from kerrforce.source.compiler import compiled
 from kerrforce.source.effective import apply_wave_operator
-from kerrforce.source.kerr import Chart, horizon
+from kerrforce.source.kerr import WaveOperator
 from kerrforce.source.puncture import Puncture
-from kerrforce.source.stopping import Stop, until
-from kerrforce.source.worldlines.base import Motion
+from kerrforce.source.stopping import Stop, never, until
 
 from .grid import Grid
-from .operator import Operator
-from .stencils import CLOSURE, GHOSTS
+from .operator import Coefficients, Geometry, Operator
+from .stencils import CLOSURE, GHOSTS, WIDTH
 
 # The source's modes are continuous at the particle, though the puncture's are not. They are extrapolated
 # there, in y^2, from these fractions of the first polar cell.
 _PROBES, _PROBE_WEIGHTS = np.array([1, 2, 3]) / 6, np.array([1.5, -0.6, 0.1])
-_ENTRIES_AT_ONCE = 8192  # of the table, which then stay in the cache
+PROBED = slice(-len(_PROBES), None)  # of a tube's points
+_ENTRIES_AT_ONCE = 32768  # of the table: fewer stay in the cache, and more spend less time in Python
+_GAP_POWERS = np.array([1, 2, 3, 1])[:, None, None]  # with these the puncture's four functions hardly vary on an orbit
 
 
 class Worldtube:
-    """The puncture's modes `ms` on and around the tube of this radius in (z, cos theta), at each phase."""
+    """The nodes within this radius of the particle in (z, cos theta), and those that their stencils reach.
 
-    def __init__(
-        self,
-        chart: Chart,
-        grid: Grid,
-        radius: float,
-        motion: Motion,
-        punctures: Sequence[Puncture],
-        ms: range,
-        stop: Stop,
-    ) -> None:
-        inside = np.hypot(grid.z - 1, grid.y[:, None]) < radius
+    Its points are all of those but the particle's own, and then the three probes beside that.
+    """
+
+    def __init__(self, grid: Grid, radius: float) -> None:
+        particle = grid.particle
+        inside = np.hypot(grid.radial.farthest, grid.y[:, None]) < radius
         inside[:, :CLOSURE] = inside[:, -CLOSURE:] = False
         reach = inside.copy()
         for k in range(1, GHOSTS + 1):
             reach |= np.roll(inside, k, axis=1) | np.roll(inside, -k, axis=1)
             reach[k:] |= inside[:-k]
-        reach[0, grid.particle] = False
+        reach[0, particle] = False
         j, i = np.nonzero(reach)
         self.rows, self.columns = slice(0, j.max() + 1), slice(i.min(), i.max() + 1)
         self.inside, self._reach = inside[self.rows, self.columns], reach[self.rows, self.columns]
-        self._particle, self._ms = grid.particle - i.min(), ms
+        self._particle = particle - i.min()
+        self._node, self._y = np.append(i, [particle] * len(_PROBES)), np.append(grid.y[j], grid.y[1] * _PROBES)
+        self._crossings = _crossings(self.inside)
 
-        z, y = np.append(grid.z[i], np.ones(3)), np.append(grid.y[j], grid.y[1] * _PROBES)
-        gap, m = motion.r[:, None] - horizon(chart.a), np.array(ms)
-        r, drift = horizon(chart.a) + gap * z, motion.r_dot[:, None] * z
-        modes = np.empty((4, *r.shape, len(m)), complex)
-        for phase, puncture in enumerate(until(stop, punctures)):
-            modes[:, phase] = puncture.modes(gap[phase] * (z - 1), y, m)
-        self._terms = np.empty((len(m), 3, *r.shape), complex)
-        block = _ENTRIES_AT_ONCE // (len(r) * len(m)) + 1
-        for start in until(stop, range(0, len(z), block)):
+    def modes(self, geometry: Geometry, punctures: Sequence[Puncture], ms: Array, stop: Stop) -> Array:
+        """`Puncture.modes` at the points, scaled by the gap to the horizon: [m, function, phase, point]."""
+        z = geometry.z[:, 0, self._node]
+        table = np.empty((len(ms), 4, *z.shape), complex)
+        for phase, (puncture, gap) in enumerate(zip(until(stop, punctures), geometry.gap.ravel(), strict=True)):
+            modes = np.moveaxis(puncture.modes(gap * (z[phase] - 1), self._y, ms), -1, 0)
+            table[:, :, phase] = modes * gap ** _GAP_POWERS[:, 0]
+        return table
+
+    def terms(self, geometry: Geometry, modes: Array, ms: Array, d_chi: Callable[[Array], Array], stop: Stop) -> Array:
+        """`PunctureTerms` from a table of `modes`: [m, term, phase, point]."""
+        scale = geometry.gap[:, 0] ** -_GAP_POWERS
+        terms = np.empty((len(ms), 3, *modes.shape[2:]), complex)
+        block = _ENTRIES_AT_ONCE // (modes.shape[2] * len(ms)) + 1
+        for start in until(stop, range(0, len(self._y), block)):
             at = slice(start, start + block)
-            points = r[:, at], y[at], drift[:, at]
-            terms = apply_wave_operator(
-                chart, motion, modes[:, :, at], *points, fourier.derivative, lambda f: 1j * m * f
+            r, speed, *wave = (
+                part[:, 0].take(self._node[at], axis=1) for part in (geometry.r, geometry.speed, *geometry.wave)
             )
-            self._terms[..., at] = np.moveaxis(np.array(terms), -1, 0)
+            puncture = np.moveaxis(modes[..., at] * scale, 0, -1)
+            found = apply_wave_operator(
+                geometry.chart.a,
+                WaveOperator(*wave),
+                geometry.motion,
+                puncture,
+                r,
+                self._y[at],
+                speed,
+                d_chi,
+                lambda f: 1j * ms * f,
+            )
+            for i, term in enumerate(found):
+                terms[:, i, :, at] = np.moveaxis(term, -1, 0)
+        return terms
+
+    def psi(self, geometry: Geometry, modes: Array) -> Array:
+        """The puncture's own, from one m of a table of `modes`: [phase, point]."""
+        return np.asarray(modes[0] * (geometry.r / geometry.gap)[:, 0, self._node])
+
+    def bending(self, geometry: Geometry, modes: Array) -> Array:
+        """The part of Psi's radial curvature that diverges at the particle, less that divergence: [phase, probe]."""
+        return np.asarray(modes[2, :, PROBED] * self._y[PROBED] ** 2 * (geometry.now.r / geometry.gap)[:, 0])
+
+    def filled(self, values: Array) -> Array:
+        """From values[..., point] to the tube's window [..., theta, r], with the probes' limit at the particle."""
+        window = np.zeros((*values.shape[:-1], *self.inside.shape), complex)
+        window[..., self._reach] = values[..., : PROBED.start]
+        window[..., 0, self._particle] = values[..., PROBED] @ _PROBE_WEIGHTS
+        return window
+
+    def left_out(self, psi: Array) -> Array:
+        """What the tube leaves out of Psi on the equator of its window, from the puncture at the points."""
+        equator = self.filled(psi)[..., 0, :]
+        equator[..., self._particle] = psi[..., -1]  # it diverges at the particle itself
+        return np.asarray(equator * self.inside[0])
+
+    def forcing(self, operator: Operator, terms: Array) -> Array:
+        """What the tube adds to d(Psi, Pi)/d tau in its window, at the operator's phases: [2, phase, theta, r]."""
+        c = Coefficients(*(np.ascontiguousarray(part[:, 0, self.columns]) for part in operator.c))
+        stencils = operator.grid.radial_differences[:, self.columns, self.columns].copy()
+        polar = operator.polar[self.rows, self.rows].copy()
+        return _forcing(self.filled(terms), self.inside.copy(), self._crossings, c, stencils, polar, operator.flat)
+
+
+def _crossings(inside: Array) -> Array:
+    """Rows of (theta, r, theta, r): a node, and another within its stencils on the other side of the wall."""
+    j, i = np.indices(inside.shape).reshape(2, -1, 1)
+    along, still = np.arange(-GHOSTS, GHOSTS + 1), np.zeros(WIDTH, int)
+    j, i, other_j, other_i = np.broadcast_arrays(j, i, j + np.r_[along, still], i + np.r_[still, along])
+    pairs = np.stack([j, i, other_j, other_i], axis=-1).reshape(-1, 4)
+    pairs = pairs[((pairs[:, 2:] >= 0) & (pairs[:, 2:] < inside.shape)).all(axis=1)]
+    return np.asarray(pairs[inside[pairs[:, 0], pairs[:, 1]] != inside[pairs[:, 2], pairs[:, 3]]])
+
+
+@compiled
+def _forcing(
+    terms: Array, inside: Array, crossings: Array, c: Coefficients, stencils: Array, polar: Array, flat: Array
+) -> Array:
+    """A node outside adds the puncture to those that it reaches inside, and one inside takes it from those outside."""
+    psi, pi, box = terms[0], terms[1], terms[2]
+    forcing = np.zeros((2, *psi.shape), np.complex128)
+    for n in range(len(psi)):
+        for row in range(len(crossings)):
+            j, i, other_j, k = crossings[row, 0], crossings[row, 1], crossings[row, 2], crossings[row, 3]
+            sign = -1.0 if inside[j, i] else 1.0
+            u, v, lightness = sign * psi[n, other_j, k], sign * pi[n, other_j, k], 1 / (c.inertia[n, i] - flat[j])
+            if k == i:
+                forcing[1, n, j, i] += lightness * polar[j, other_j] * u
+            else:
+                D1, D2, D8 = stencils[0, i, k], stencils[1, i, k], stencils[2, i, k]
+                push = (c.curvature[n, i] * D2 + c.slope[n, i] * D1) * u
+                push += (c.transport[n, i] * D1 + c.viscosity[n, i] * D8) * v
+                forcing[0, n, j, i] += c.drift[n, i] * D1 * u
+                forcing[1, n, j, i] += lightness * push + c.drift[n, i] * D1 * v
+        for j in range(inside.shape[0]):
+            for i in range(inside.shape[1]):
+                if inside[j, i]:
+                    forcing[1, n, j, i] += box[n, j, i] * (1 / (c.inertia[n, i] - flat[j]))
+    return forcing
+
+
+class PunctureTable:
+    """The modes `ms` of the puncture on a worldtube, at uniform readings of the clock.
+
+    Time derivatives may be spectral, for all the modes at once, or be left to a stepper that has its own.
+    """
+
+    def __init__(
+        self, tube: Worldtube, geometry: Geometry, punctures: Sequence[Puncture], ms: range, spectral: bool, stop: Stop
+    ) -> None:
+        self.tube, self.geometry, self._ms = tube, geometry, ms
+        self._modes = tube.modes(geometry, punctures, np.array(ms), stop)
+        self._terms = tube.terms(geometry, self._modes, np.array(ms), fourier.derivative, stop) if spectral else None
+
+    def modes(self, m: int) -> Array:
+        return np.asarray(self._modes[self._ms.index(m)])
+
+    def terms(self, m: int) -> Array:
+        """With spectral time derivatives: [term, phase, point]."""
+        if self._terms is not None:
+            return np.asarray(self._terms[self._ms.index(m)])
+        return np.asarray(
+            self.tube.terms(self.geometry, self.modes(m)[None], np.array([m]), fourier.derivative, never)[0]
+        )
+
+    def psi(self, m: int) -> Array:
+        """The puncture's own Psi: [phase, point]."""
+        return self.tube.psi(self.geometry, self.modes(m))
 
     def missed(self, m: int, clock_error: float) -> float:
-        """The size of the puncture in the table's highest harmonics of chi, and the share that the clock misses."""
-        psi = self._terms[self._ms.index(m), 0]
+        """The size of the puncture in the table's highest harmonics, and the share that the clock misses."""
+        psi = self.psi(m)
         if len(psi) == 1:
             return 0.0
-        highest = abs(np.fft.fft(psi, axis=0, norm="forward")[len(psi) // 2 - 1 : len(psi) // 2 + 2])
-        return float(highest.mean(axis=0).max() + clock_error * np.median(abs(psi)))
+        return float(_highest_harmonics(psi) + clock_error * np.median(abs(psi)))
 
-    def equator(self, m: int) -> Array:
-        """What the tube leaves out of Psi on the equator of its window: [phase, r]."""
-        psi = np.zeros((self._terms.shape[2], self.inside.shape[1]), complex)
-        psi[:, self._reach[0]] = self._terms[self._ms.index(m), 0, :, : self._reach[0].sum()]
-        psi[:, self._particle] = self._terms[self._ms.index(m), 0, :, -1]  # it diverges at the particle itself
-        return np.asarray(psi * self.inside[0])
+    def uncancelled(self, m: int) -> float:
+        """The same for one of the terms that diverge at the particle, if a stepper interpolates before they cancel."""
+        if self._terms is not None:
+            return 0.0
+        return _highest_harmonics(self.tube.bending(self.geometry, self.modes(m)))
 
-    def forcing(self, operator: Operator) -> Array:
-        """What the tube adds to d(Psi, Pi)/d tau in its window, at the operator's phases: [2, phase, theta, r]."""
-        terms, window = self._terms[self._ms.index(operator.m)], (self.rows, self.columns)
-        terms = fourier.refine(terms.swapaxes(0, 1), len(operator.c.clock)).swapaxes(0, 1)
-        psi, pi, box = filled = np.zeros((*terms.shape[:2], *self.inside.shape), complex)
-        filled[:, :, self._reach] = terms[..., :-3]
-        box[:, 0, self._particle] = terms[2, :, -3:] @ _PROBE_WEIGHTS
-        inward = -operator.rates(psi * ~self.inside, pi * ~self.inside, *window)
-        inward[1] += box / operator.inertia(*window)
-        return np.where(self.inside, inward, operator.rates(psi * self.inside, pi * self.inside, *window))
+
+def _highest_harmonics(values: Array) -> float:
+    """Their size in values[phase, point], at the worst point."""
+    middle = len(values) // 2
+    return float(abs(np.fft.fft(values, axis=0, norm="forward")[middle - 1 : middle + 2]).mean(axis=0).max())

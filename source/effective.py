@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .kerr import Chart
+from .kerr import WaveOperator
 from .puncture import PhiDerivative
 from .worldlines.base import Motion
 
@@ -20,7 +20,8 @@ class PunctureTerms(NamedTuple):
 
 
 def apply_wave_operator(
-    chart: Chart,
+    a: float,
+    wave: WaveOperator,
     motion: Motion,
     puncture: Array,
     r: Array,
@@ -33,7 +34,8 @@ def apply_wave_operator(
 
     `puncture` is [function, phase, point, phi], from `Puncture.modes` or `Puncture.values`; `d_chi` and
     `d_phi` differentiate along its phase and phi axes. The points turn with the particle. They lie at
-    radius r[phase, point] and cos(theta) = y[point], and dr/dt is drift[phase, point].
+    radius r[phase, point] and cos(theta) = y[point], and dr/dt is drift[phase, point]. `wave` is the
+    chart's operator at those radii.
     """
     r, drift, sin2 = r[..., None], drift[..., None], (1 - y * y)[:, None]
     chi_dot, phi_dot = motion.chi_dot[:, None, None], motion.phi_dot[:, None, None]
@@ -44,8 +46,8 @@ def apply_wave_operator(
     f, f_r, f_rr, polar = puncture
     psi, psi_r, psi_rr = r * f, f + r * f_r, 2 * f_r + r * f_rr
     pi, pi_r = d_t(psi, psi_r), d_t(psi_r, psi_rr)
-    c = chart.wave_operator(r)
-    box = (c.tt + chart.a**2 * sin2) * d_t(pi, pi_r) + c.tr * pi_r + c.t * pi
+    c = WaveOperator(*(part[..., None] for part in wave))
+    box = (c.tt + a**2 * sin2) * d_t(pi, pi_r) + c.tr * pi_r + c.t * pi
     box += c.rr * psi_rr + c.r * psi_r + c.psi * psi + r * polar
     box += d_phi(c.tp * pi + c.rp * psi_r + c.p * psi + (c.pp + 1 / sin2) * d_phi(psi))
     return PunctureTerms(psi, pi, box)

@@ -6,7 +6,8 @@ from scipy import fft
 
 from .arrays import Array
 
-_WAVES_AT_ONCE = 1_000_000  # points times harmonics, which take about 50 MB
+_WAVES_AT_ONCE = 200_000  # points times harmonics; past this a spline is quicker than the sum
+_DEGREE, _FINER, _FEWEST_KNOTS = 11, 4, 256  # of that spline, and its knots for each sample and in all
 
 
 def uniform_phases(count: int) -> Array:
@@ -45,16 +46,28 @@ def spline_coefficients(f: Array, degree: int) -> Array:
 
 def interpolate(f: Array, chi: ArrayLike) -> Array:
     """The values at any phases."""
-    k, spectrum = _wavenumbers(len(f)), fft.fft(f, axis=0, norm="forward")
-
-    def at(phases: Array) -> Array:
-        angle = np.outer(phases, k)
-        return np.tensordot(np.where(2 * abs(k) == len(f), np.cos(angle), np.exp(1j * angle)), spectrum, 1)
-
     chi = np.asarray(chi, float)
-    blocks = np.array_split(chi.ravel(), chi.size * len(f) // _WAVES_AT_ONCE + 1)
-    values = np.concatenate([at(block) for block in blocks]).reshape(chi.shape + f.shape[1:])
+    if chi.size * len(f) > _WAVES_AT_ONCE:
+        return _by_spline(f, chi)
+    k = _wavenumbers(len(f))
+    angle = np.multiply.outer(chi, k)
+    waves = np.where(2 * abs(k) == len(f), np.cos(angle), np.exp(1j * angle))
+    values = np.tensordot(waves, fft.fft(f, axis=0, norm="forward"), 1)
     return values if np.iscomplexobj(f) else values.real
+
+
+def _by_spline(f: Array, chi: Array) -> Array:
+    """For many phases. The highest harmonic is right to 1e-9 of itself, and the lower ones to rounding."""
+    from scipy.interpolate import BSpline
+
+    if np.iscomplexobj(f):
+        return np.asarray(_by_spline(f.real, chi) + 1j * _by_spline(f.imag, chi))
+    count, half = max(_FINER * len(f), _FEWEST_KNOTS), _DEGREE // 2
+    coefficients = spline_coefficients(refine(f, count), _DEGREE).take(
+        np.arange(-half, count + half + 1), 0, mode="wrap"
+    )
+    knots = 2 * np.pi / count * np.arange(-_DEGREE, count + _DEGREE + 1)
+    return np.asarray(BSpline(knots, coefficients, _DEGREE, extrapolate="periodic")(chi))
 
 
 def unresolved(f: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import binom, roots_legendre
 
 from .arrays import Array
+from .compiler import compiled
 from .series import Series, algebra, arcsin, cos_sin, stack
 from .singular import SingularField
 
@@ -21,7 +22,7 @@ LAST_TAIL = 12
 # The quadrature in w. The count of its nodes, in eights, is empirical: fewer are quicker, and spoil the high modes.
 _WIDEST_CLUSTER = 0.5  # past this the sinh map gains nothing
 _LEAST_EIGHTS, _M_PER_EIGHT = 3, 3  # and one more eight for each e-fold of the map
-_POINTS_AT_ONCE = 128  # whose integrands stay in the cache
+_POINTS_AT_ONCE = 64  # whose integrands stay in the cache
 
 PhiDerivative = Callable[[Array], Array]
 
@@ -84,22 +85,17 @@ class Puncture:
         n = 2 * order + 3
         f_x, f_y = derivative(numerator, n, 0), derivative(numerator, n, 1)
         parts = [numerator * rho2 * rho2, f_x * rho2, derivative(f_x, n + 2, 0)]
-        self._numerators = stack([*parts, derivative(f_y, n + 2, 1), f_y * rho2])
-        self._power = n + 4
+        numerators = stack([*parts, derivative(f_y, n + 2, 1), f_y * rho2])
+        self._power, self._size = n + 4, both.algebra.top + 1
+        functions, used = np.nonzero(numerators.coefficients)  # most are zero
+        self._terms = np.column_stack([functions, both.algebra.powers[used]])
+        self._coefficients = numerators.coefficients[functions, used]
 
     def _in_powers_of_Q(self, x: Array, y: Array) -> Array:
-        """The four numerators as polynomials in Q: [function, point, power]."""
-        terms = self._numerators.algebra
-        size = terms.top + 1
-        dense = np.zeros((size, size, 5, size))
-        dense[terms.powers[:, 0], terms.powers[:, 1], :, terms.powers[:, 2]] = self._numerators.coefficients.T
-        used = dense.any(axis=(2, 3))
-        i, j = np.nonzero(used)
-        x_powers, y_powers = (np.vander(v, size, increasing=True).T.copy() for v in (x, y))
-        monomials = (x_powers[i] * y_powers[j]).T
-        f = (monomials @ dense[used].reshape(len(i), -1)).reshape(len(x), 5, size).swapaxes(0, 1)
-        f[3] = (1 - y * y)[:, None] * f[3] - 2 * y[:, None] * f[4]
-        return np.asarray(f[:4])
+        """The four numerators, as even and odd polynomials in Q: [parity, function, power of Q^2, point]."""
+        f = _collect(self._terms, self._coefficients, self._size, x.copy(), y.copy())
+        f[:, 3] = (1 - y * y) * f[:, 3] - 2 * y * f[:, 4]
+        return np.asarray(f[:, :4])
 
     def _unsheared(self, f: Array, d_phi: PhiDerivative) -> Array:
         """Turn derivatives by x at fixed Q into derivatives by r at fixed phi."""
@@ -118,32 +114,79 @@ class Puncture:
         nodes, weights = _gauss(8 * int(_LEAST_EIGHTS + span + abs(m).max() / _M_PER_EIGHT))
         w = width * np.sinh(span * nodes)
         weights = weights * span * np.hypot(width, w) / np.pi
-        Q, angle = np.sin(w / 2), np.outer(w, m)
-        even = weights[:, None] * np.cos(angle)
-        odd = (weights * _odd_factor(Q, np.cos(w / 2)))[:, None] * np.sin(angle)
-        powers = np.vander(Q * Q, self._numerators.algebra.top // 2 + 1, increasing=True).T
-        f = np.zeros((4, len(x), len(m)), complex)
-        by_power = self._in_powers_of_Q(x, y)
+        Q, angle = np.sin(w / 2), np.outer(m, w)
+        even = weights * np.cos(angle)
+        odd = weights * _odd_factor(Q, np.cos(w / 2)) * np.sin(angle)
+        powers = np.vander(Q * Q, self._size // 2, increasing=True)
+        f = np.empty((4, len(m), len(x)), complex)
         for start in range(0, len(x), _POINTS_AT_ONCE):
             block = slice(start, start + _POINTS_AT_ONCE)
-            denominator = (gap2[block, None] + self._scales[2] * Q * Q) ** (-self._power / 2)
-            for part, parity, kernel in (f.real, 0, even), (f.imag, 1, -odd):
-                numerator = np.ascontiguousarray(by_power[:, block, parity::2])
-                part[:, block] = (numerator @ powers * denominator) @ kernel
-        shift = np.exp(-1j * self.shear * np.outer(x, m))
-        return self._unsheared(shift * f, lambda g: 1j * m * g)
+            integrands = powers @ self._in_powers_of_Q(x[block], y[block])  # [parity, function, node, point]
+            integrands *= _inverse_power(self._scales[2] * Q * Q, gap2[block], self._power)
+            f.real[..., block], f.imag[..., block] = even @ integrands[0], -odd @ integrands[1]
+        f *= np.exp(-1j * self.shear * np.outer(m, x))
+        return self._unsheared(f, lambda g: 1j * m[:, None] * g).swapaxes(1, 2)
 
     def values(self, x: Array, y: Array, w: Array) -> Array:
         """Taylor coefficients in phi, to second order: [function, point, 3]."""
         half = (w - self.shear * x) / 2
+        cos_half, sin_half = np.cos(half), np.sin(half)
         cos, sin = cos_sin(algebra(1, 2).unknowns()[0] / 2)
-        Q, half_cos = np.sin(half) * cos + np.cos(half) * sin, np.cos(half) * cos - np.sin(half) * sin
-        by_power, odd, Q2 = self._in_powers_of_Q(x, y), _odd_factor(Q, half_cos), Q * Q
-        f = 0 * Q
-        for k in range(by_power.shape[2] - 2, -1, -2):
-            f = f * Q2 + by_power[..., k] + odd * by_power[..., k + 1]
+        Q, half_cos = sin_half * cos + cos_half * sin, cos_half * cos - sin_half * sin
+        Q2 = Q * Q
+        even, odd = (Series(Q.algebra, _composed(part, Q2.coefficients)) for part in self._in_powers_of_Q(x, y))
         rho2 = self._scales[0] * x * x + self._scales[1] * y * y + self._scales[2] * Q2
-        return self._unsheared((f * rho2 ** (-self._power / 2)).coefficients, taylor_derivative)
+        f = (even + _odd_factor(Q, half_cos) * odd) * rho2 ** (-self._power / 2)
+        return self._unsheared(f.coefficients, taylor_derivative)
+
+
+@compiled
+def _collect(terms: Array, coefficients: Array, size: int, x: Array, y: Array) -> Array:
+    """Sum over the powers of x and y. A row of `terms` is a function, and then the powers of (x, y, Q)."""
+    x_to, y_to = np.ones((size, len(x))), np.ones((size, len(x)))
+    for n in range(1, size):
+        for point in range(len(x)):
+            x_to[n, point], y_to[n, point] = x_to[n - 1, point] * x[point], y_to[n - 1, point] * y[point]
+    out = np.zeros((2, terms[-1, 0] + 1, size // 2, len(x)))
+    for row in range(len(terms)):
+        function, i, j, k = terms[row, 0], terms[row, 1], terms[row, 2], terms[row, 3]
+        total, xs, ys, coefficient = out[k % 2, function, k // 2], x_to[i], y_to[j], coefficients[row]
+        for point in range(len(x)):
+            total[point] += coefficient * xs[point] * ys[point]
+    return out
+
+
+@compiled
+def _inverse_power(by_node: Array, by_point: Array, power: int) -> Array:
+    """1/rho^power for an odd power, where rho^2 is the sum of the two: [node, point]."""
+    out, inverse = np.empty((len(by_node), len(by_point))), np.empty(len(by_point))
+    for node in range(len(by_node)):
+        row, offset = out[node], by_node[node]
+        for point in range(len(row)):
+            inverse[point] = 1 / (offset + by_point[point])
+            row[point] = np.sqrt(inverse[point])
+        for _ in range(power // 2):
+            for point in range(len(row)):
+                row[point] *= inverse[point]
+    return out
+
+
+@compiled
+def _composed(polynomials: Array, argument: Array) -> Array:
+    """Horner's rule for polynomials[function, power, point], on the Taylor coefficients argument[point, 3]."""
+    out = np.zeros((len(polynomials), *argument.shape))
+    for function in range(len(polynomials)):
+        for point in range(len(argument)):
+            u0, u1, u2 = argument[point, 0], argument[point, 1], argument[point, 2]
+            f0 = f1 = f2 = 0.0
+            for power in range(polynomials.shape[1] - 1, -1, -1):
+                f0, f1, f2 = (
+                    f0 * u0 + polynomials[function, power, point],
+                    f0 * u1 + f1 * u0,
+                    f0 * u2 + f1 * u1 + f2 * u0,
+                )
+            out[function, point, 0], out[function, point, 1], out[function, point, 2] = f0, f1, f2
+    return out
 
 
 def taylor_derivative(f: Array) -> Array:

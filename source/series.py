@@ -31,11 +31,10 @@ class Algebra:
         self.code = by_degree.astype(np.uint32)
         self.slot = np.zeros(len(powers), np.uint32)
         self.slot[self.code] = np.arange(len(self.code))
-        self.lowering = []
-        for axis in range(variables):
-            (has,) = np.nonzero(self.powers[:, axis])
-            lower = self.slot[self.code[has] - (top + 1) ** (variables - 1 - axis)].astype(np.intp)
-            self.lowering.append((has, lower, self.powers[has, axis]))
+        # For each variable, where each monomial goes when that is differentiated, if it has any power of it.
+        place_values = (top + 1) ** np.arange(variables - 1, -1, -1)
+        self.lowered = self.slot[np.maximum(by_degree - place_values[:, None], 0)]
+        self.exponents = np.ascontiguousarray(self.powers.T, float)
 
     def constant(self, value: ArrayLike) -> Series:
         coefficients = np.zeros((*np.shape(value), len(self.code)))
@@ -132,20 +131,19 @@ class Series:
         return Series(smaller, self.coefficients[..., self.algebra.powers[:, axis] == 0])
 
     def derivative(self, axis: int = 0) -> Series:
-        has, lower, power = self.algebra.lowering[axis]
-        out = np.zeros_like(self.coefficients)
-        out[..., lower] = self.coefficients[..., has] * power
-        return self._like(out)
-
-    def integral(self, axis: int = 0) -> Series:
-        has, lower, power = self.algebra.lowering[axis]
-        out = np.zeros_like(self.coefficients)
-        out[..., has] = self.coefficients[..., lower] / power
-        return self._like(out)
+        return self._derivatives(slice(axis, axis + 1))[0]
 
     def gradient(self) -> Series:
         """The derivatives by each variable; the new index comes first."""
-        return stack([self.derivative(axis) for axis in range(self.algebra.variables)])
+        return self._derivatives(slice(None))
+
+    def _derivatives(self, axes: slice) -> Series:
+        out = _differentiate(self._rows(), self.algebra.exponents[axes], self.algebra.lowered[axes])
+        return self._like(out.reshape(-1, *self.coefficients.shape))
+
+    def integral(self, axis: int = 0) -> Series:
+        exponents, lowered = self.algebra.exponents[axis], self.algebra.lowered[axis]
+        return self._like(np.where(exponents > 0, self.coefficients[..., lowered] / np.maximum(exponents, 1), 0))
 
     def substitute(self, axis: int, replacement: Series) -> Series:
         """Put a series with no constant term in place of one variable."""
@@ -210,6 +208,17 @@ def _pairings(indices: str, p: tuple[int, ...], q: tuple[int, ...]) -> tuple[tup
     right = np.einsum(indices + summed, ones[0], rows[1]).ravel()
     result = np.arange(len(left)) // (len(left) // math.prod(shape))
     return shape, np.stack([left, right, result], axis=1)
+
+
+@compiled
+def _differentiate(rows: Array, exponents: Array, lowered: Array) -> Array:
+    out = np.zeros((len(exponents), *rows.shape))
+    for row in range(len(rows)):
+        for i in range(rows.shape[1]):
+            if rows[row, i] != 0:
+                for axis in range(len(exponents)):
+                    out[axis, row, lowered[axis, i]] += exponents[axis, i] * rows[row, i]
+    return out
 
 
 @compiled

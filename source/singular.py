@@ -9,9 +9,14 @@ import math
 
 import numpy as np
 
+from .arrays import Array
 from .kerr import Chart
 from .series import Series, algebra, contract, cos_sin, matrix_inverse, stack
 from .worldlines.base import Event
+
+# From the changes of (r, theta, u_r, u_theta) to those of (r, theta, phi), and of (u_t, u_r, u_theta, u_phi).
+_TO_POSITION = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 0]])
+_TO_MOMENTUM = np.array([[0, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 0]])
 
 
 def _inverse_metric(chart: Chart, r: Series, cos: Series, sin: Series) -> tuple[Series, Series]:
@@ -33,26 +38,41 @@ class Neighbourhood:
         self.event, self.chart = event, chart
         u = np.array(event.u)
         u[1] -= chart.radial_shift(event.r, u[0], u[3])
-        offset, self.u = algebra(4, 1).constant(np.zeros(3)), algebra(4, 1).constant(u)
-        # Picard's iteration on Hamilton's equations: each round is right to one more power of T.
-        for degree in [top] if event.stationary else [*range(1, top + 1), top]:
-            offset, self.u = offset.to(degree), self.u.to(degree)
-            G, sigma, sin = self._metric_around(offset)
-            on_worldline = offset.algebra.powers[:, 1:].sum(1) == 0
-            rates = contract("ab,b->a", G, self.u)
-            per_time = rates[0].keep(on_worldline) ** -1
-            self.velocity = rates[1:].keep(on_worldline) * per_time
-            if not event.stationary:
-                pull = (contract("a,a->", rates, self.u) + sigma).gradient().keep(on_worldline) * per_time
-                offset = self.velocity.integral()
-                self.u = u - pull.integral() * np.array([0, 0.5, 0.5, 0])
+        terms = algebra(4, top)
+        if event.stationary:
+            offset, self.u = terms.constant(np.zeros(3)), terms.constant(u)
+        else:
+            offset, self.u = self._geodesic(u, top)
+        G, sigma, sin = self._metric_around(offset + terms.unknowns()[1:])
+        rates = contract("ab,b->a", G.keep(terms.powers[:, 1:].sum(1) == 0), self.u)
+        self.velocity = rates[1:] / rates[0]
         self.inverse = G / sigma
         volume = sigma * sin
         self.log_volume_slope = self.partial(volume) / volume
 
-    def _metric_around(self, offset: Series) -> tuple[Series, Series, Series]:
-        """Sigma g^ab, Sigma and sin(theta), about a particle that has moved by `offset`."""
-        point = offset + offset.algebra.unknowns()[1:]
+    def _geodesic(self, u: Array, top: int) -> tuple[Series, Series]:
+        """The changes of (r, theta, phi), and the covariant velocity, as series in T.
+
+        Hamilton's equations are expanded once, in the changes of (r, theta, u_r, u_theta). Each derivative along
+        their flow then gives one more power of T. The metric does not depend on phi, so its change is left at zero.
+        """
+        state = algebra(4, top + 1).unknowns()
+        G, sigma, _ = self._metric_around(state)
+        momentum = state.rearranged("j,aj->a", _TO_MOMENTUM) + u
+        rates = contract("ab,b->a", G, momentum)
+        pull = (contract("a,a->", rates, momentum) + sigma).gradient() / -2
+        flow = stack([rates[1], rates[2], pull[0], pull[1]]) / rates[0]
+        terms = algebra(4, top)
+        changes = terms.constant(np.zeros(4))
+        for n in range(1, top + 1):
+            left = top - n  # the degree that the derivatives still to come will use
+            state = contract("a,ab->b", flow.to(left + 1), state.gradient().to(left + 1)) / n
+            changes.coefficients[:, (terms.degree == n) & (terms.powers[:, 0] == n)] = state.value[:, None]
+        offset = changes.rearranged("j,aj->a", _TO_POSITION)
+        return offset, changes.rearranged("j,aj->a", _TO_MOMENTUM) + u
+
+    def _metric_around(self, point: Series) -> tuple[Series, Series, Series]:
+        """Sigma g^ab, Sigma and sin(theta), where r and theta are the event's plus point[0] and point[1]."""
         cos, sin = cos_sin(point[1])
         cos0, sin0 = self.event.cos_theta, math.sqrt(1 - self.event.cos_theta**2)
         cos, sin = cos0 * cos - sin0 * sin, sin0 * cos + cos0 * sin
@@ -130,7 +150,8 @@ class SingularField:
         S = self._S2
         for n in range(3, self.order + 4):
             slope = self.space.partial(S)
-            square = contract("a,a->", slope, contract("ab,b->a", self.space.inverse, slope))
+            raised = contract("ab,b->a", self.space.inverse.keep(self._distance < n - 1), slope)
+            square = contract("a,a->", slope, raised.keep(self._distance < n))  # the terms left out cannot reach n
             S = S - square.keep(self._distance == n) / (4 * n - 4)
         return S
 
@@ -144,11 +165,11 @@ class SingularField:
         W = (u.algebra.constant(1.0), u, 4 * contract("a,b->ab", u, u))[self.spin]
         distance = self._distance[: len(u.algebra.degree)]
         for n in range(1, top + 1):
-            gradient = space.raised_gradient(W)
+            gradient = space.raised_gradient(W).keep(distance < n)  # the rest cannot reach degree n
             wave = space.divergence(gradient)
             if self.spin == 2:
                 wave = wave + 2 * contract("caeb,ce->ab", space.riemann.to(top), W)
-            residual = S * wave - contract("a,a...->...", slope, gradient) + mass * W
+            residual = S * wave.keep(distance < n - 1) - contract("a,a...->...", slope, gradient) + mass * W
             W = W + self._correction(-residual.keep(distance == n), n)
         return W
 

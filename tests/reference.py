@@ -23,10 +23,12 @@ def rows(name):
 CIRCULAR = [(row["a"], row["r0"]) for row in rows("circular")]
 ECCENTRIC = sorted({(row["a"], row["p"], row["e"]) for row in rows("eccentric")})
 
+VERY_ECCENTRIC = {(row["a"], row["p"], row["e"]): row["error"] for row in rows("long_steps")}
+
 
 def force(a, p, e=0):
     """[phase, quantity]."""
-    table = rows("eccentric" if e else "circular")
+    table = rows("eccentric") + rows("long_steps") if e else rows("circular")
     chosen = [row for row in table if (row["a"], row.get("p", row.get("r0")), row.get("e", 0)) == (a, p, e)]
     return np.array([[row[name] for name in ("Phi_R", *NAMES[1:])] for row in chosen])
 

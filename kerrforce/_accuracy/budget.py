@@ -13,7 +13,7 @@ from .record import Record, Rung
 
 REMEDIES = {
     "grid": "Raise grid.n_r and grid.n_theta, or source.order.",
-    "time_step": "Lower evolution.courant.",
+    "time_step": "Ask for a tighter accuracy.tolerance, or with explicit steps lower evolution.courant.",
     "settling": "Raise evolution.duration.",
     "source_table": "Raise source.phases.",
     "sampling": "Raise source.phases, or ask for a tighter accuracy.tolerance.",
@@ -22,7 +22,8 @@ REMEDIES = {
 }
 
 _STENCIL_ORDER = 8
-_ASYMPTOTIC = 20  # polar nodes, past which the higher punctures converge far faster than at fourth order
+_ASYMPTOTIC = 20  # polar nodes, from which the higher punctures converge far faster than at fourth order
+_LEAST_SHARE = 0.5  # of a change between grids that is counted as error, however fast they converge
 # The force is a small remainder of the singular field, and second differences cost that three digits. On the
 # finest grids they cost more, as the square of the radial nodes. Both numbers are empirical.
 _ROUNDINGS, _NODES_FOR_MORE = 1000, 300
@@ -32,14 +33,17 @@ def grid_error(ladder: Sequence[Rung], values: Sequence[Array], order: int) -> A
     """The change since the last grid. It exceeds the error left if that falls at least as the spacing cubed.
 
     Two grids can agree by chance, so the change before counts too, scaled as the stencils' order would scale it.
-    Half of it is enough for fourth order.
+    The higher punctures converge at fourth order at least, for which part of the change is enough.
     """
     changes = abs(np.diff(values[-3:], axis=0))
     if len(changes) == 1:
         return np.asarray(changes[0])
-    coarse, fine = (rung.resolution[1] for rung in ladder[-2:])
-    changes[0] *= (coarse / fine) ** _STENCIL_ORDER
-    return np.asarray(changes.max(axis=0) / (2 if order > 2 and fine > _ASYMPTOTIC else 1))
+    coarsest, coarse, fine = (rung.resolution[1] for rung in ladder[-3:])
+    before, last = changes[0] * (coarsest / coarse) ** _STENCIL_ORDER, changes[1]
+    if order == 2 or fine < _ASYMPTOTIC:
+        return np.asarray(np.maximum(before, last))
+    at_fourth_order = 1 / ((fine / coarse) ** 4 - 1)
+    return np.asarray(np.maximum(before * _LEAST_SHARE, last * max(at_fourth_order, _LEAST_SHARE)))
 
 
 class Budget:
@@ -66,6 +70,7 @@ class Budget:
         self._grid = np.array([grid_error(*mode, order) for mode in zip(ladders, self.by_rung, strict=True)])
         self.grid_by_mode = self._grid.max(axis=1)
         self._settling = abs(modes - self.on_rungs).max(axis=1) + [rung.unsettled for rung in self._last]
+        self.time_by_mode = self._settling + [rung.time_step_error for rung in self._last]
         self.tail = self._best_tail() if tail is None else tail
         self.force = self.sum.total(self.tail)
         self.scale = self._scale()
@@ -85,6 +90,20 @@ class Budget:
             return np.maximum(bound, BLIND_FACTOR * self.recipe.natural_scale)
         return bound
 
+    def _tails_between_phases(self) -> Array:
+        """The harmonics that the table of the tails lacks are smaller than its last two."""
+        added: Array = self.force - self.sum.total(0)
+        if len(added) == 1:
+            return np.zeros(4)
+        last = self.recipe.tail_phases // 2
+        return np.asarray(2 * abs(np.fft.rfft(added, axis=0, norm="forward")[last - 1 : last + 1]).sum(axis=0))
+
+    def _between_samples(self) -> Array:
+        """Modes that have the same samples are interpolated as one."""
+        forces = [rung.force for rung in self._last]
+        alike = ([force for force in forces if len(force) == count] for count in sorted(set(map(len, forces))))
+        return np.asarray(np.sum([fourier.unresolved(np.sum(group, axis=0)).max(axis=0) for group in alike], axis=0))
+
     def _rounding(self) -> Array:
         singular = self.recipe.orbit.periapsis ** -np.array([1, 3, 2, 1.5])
         size = np.maximum(abs(self.on_rungs).max(axis=(0, 1)), singular)
@@ -98,8 +117,8 @@ class Budget:
             "grid": self._grid.sum(axis=0).max(axis=0),
             "time_step": np.sum([rung.time_step_error for rung in self._last], axis=0),
             "settling": self._settling.sum(axis=0),
-            "source_table": np.sum([rung.table_error for rung in self._last], axis=0),
-            "sampling": np.sum([fourier.unresolved(rung.force).max(axis=0) for rung in self._last], axis=0),
+            "source_table": np.sum([rung.table_error for rung in self._last], axis=0) + self._tails_between_phases(),
+            "sampling": self._between_samples(),
             "modes": self._modes_left_out(self.tail),
             "rounding": self._rounding(),
         }

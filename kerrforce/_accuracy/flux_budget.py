@@ -34,7 +34,7 @@ class FluxBudget:
     @functools.cached_property
     def local_losses(self) -> Array:
         """Each mode's mean loss of energy and of angular momentum, from the force: [m, 2]."""
-        orbit, force = self._budget.recipe.orbit, self._budget.on_rungs.swapaxes(0, 1)
+        orbit, force = self._budget.recipe.worldline, self._budget.on_rungs.swapaxes(0, 1)
         redshift = orbit.motion(fourier.uniform_phases(len(force))).proper_dot
         return orbit.mean(force[..., _DISSIPATIVE] * [1, -1] * redshift[:, None, None])
 
@@ -57,7 +57,7 @@ class FluxBudget:
         from_the_rung = abs(self._fluxes - [mode.mean_flux() for mode in modes]).sum(axis=0)
         share_of_field = (budget.parts["settling"] / budget.scale)[_DISSIPATIVE].max()
         total = from_the_rung + 2 * share_of_field * abs(self._fluxes).sum(axis=0)  # a flux is a square
-        if budget.recipe.on_rungs == budget.recipe.problem:  # the rung is then no independent witness
+        if not budget.recipe.evolves_afterwards:  # the rung is then no independent witness
             for mode in modes:
                 if (cycles := len(mode.tau) // mode.cycle) > 2:  # a tail falls at least as 1/tau^2
                     total += cycles / 2 * abs(mode.mean_flux() - mode.mean_flux(cycles_back=1))

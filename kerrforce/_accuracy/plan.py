@@ -14,10 +14,10 @@ from .record import Record
 # These were found by trial. They decide how soon a run meets its goal; the error that it states is measured.
 _MODES_PER_DIGIT, _LEAST_M_MAX = 2, 7  # the first guess. Too few cost a round, and too many are wasted
 _MOST_MODES, _MOST_NEW_MODES = 96, 8  # in all, and in one round
-_MODES_SHARE = 0.25  # of the goal, for the modes left out while more can be added
-_GRID_SHARE_PER_MODE = 1 / 8  # of the goal, where there is no tolerance
+_MODES_SHARE = 0.1  # of the goal, for the modes left out while more can be added
+_GRID_SHARE_PER_MODE = 1 / 10  # of the goal, where there is no tolerance
 _WAVES_SHARE = 1 / 3  # of the goal, for what the grid damps of one mode's flux
-_GAIN_PER_RUNG = 0.7  # the share of a mode's grid error that one more rung is counted on to remove
+_GAIN_PER_RUNG = 0.85  # the share of a mode's grid error that one more rung is counted on to remove
 # If the goal is out of reach, a part of the error is brought down to this share of the rest, and no further.
 _GRID_FLOOR, _MODES_FLOOR = 0.2, 0.3
 _LEAST_ROOM_FOR_MODES = 0.1  # of the goal
@@ -71,8 +71,11 @@ def _too_coarse(budget: Budget, heights: list[int], can_climb: Array) -> Array:
     if settings.m_max is None:
         parts["modes"] = np.minimum(parts["modes"], _MODES_SHARE * recipe.goal)
     grid = parts.pop("grid")
-    others = sum(parts.values())
     shares = budget.grid_by_mode / np.maximum(budget.grid_by_mode.sum(axis=0), TINY) * grid
+    # What a rung removes of the errors in time is counted with the grid's.
+    in_time = recipe.gain_in_time / _GAIN_PER_RUNG * budget.time_by_mode / budget.scale
+    shares, grid = shares + in_time, grid + in_time.sum(axis=0)
+    others = sum(parts.values()) - in_time.sum(axis=0)
     room = np.maximum(recipe.planned_error - others, _GRID_FLOOR * np.maximum(others, recipe.goal))
     room = np.maximum(room, _ROOM_AT_THE_TOP * shares[~can_climb].sum(axis=0))
     cost = np.array([recipe.ladder[height - 1].n_theta for height in heights]) ** 3.0  # nodes times steps

@@ -62,7 +62,7 @@ class Record:
 
     @classmethod
     def blank(cls, name: str, given: str, chosen: frozenset[str], recipe: Recipe) -> Self:
-        tails = np.full((recipe.last_stored_tail // 2, recipe.settings.phases, 4), np.nan)
+        tails = np.full((recipe.last_stored_tail // 2, recipe.tail_phases, 4), np.nan)
         return cls(name, given, chosen, recipe, tails)
 
     @property
@@ -71,8 +71,10 @@ class Record:
 
     def changes(self, wanted: "Record") -> dict[str, tuple[object, object]]:
         """The settings that differ by the user's doing. A default that a release has changed is not among them."""
-        differences = self.settings.differences(wanted.settings)
-        return {key: values for key, values in differences.items() if key in self.chosen | wanted.chosen}
+        differences, chosen = self.settings.differences(wanted.settings), self.chosen | wanted.chosen
+        if "courant" in chosen:  # it chooses the explicit stepper
+            chosen |= {"stepper"}
+        return {key: values for key, values in differences.items() if key in chosen}
 
     def shown_phases(self, modes: Iterable[Mode]) -> int:
         """The length of a result's chi: enough for these modes, unless the user has fixed it."""

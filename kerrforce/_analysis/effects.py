@@ -8,6 +8,7 @@ import numpy as np
 from kerrforce.source.arrays import Array
 from kerrforce.source.fourier import uniform_phases
 from kerrforce.source.worldlines import EquatorialOrbit
+from kerrforce.source.worldlines.base import Worldline
 
 _MEANS = ("E_rate", "L_rate", "p_rate", "e_rate")
 _ALONG_THE_ORBIT = ("f_t", "f_r", "f_phi", "mass_rate", "mass_change", "E_rate", "L_rate")
@@ -40,32 +41,37 @@ class Effects(EffectValues):
         self.error = error
 
 
-def effects(orbit: EquatorialOrbit, force: Array, error: Array, sense: float, shown: slice) -> Effects:
-    """From force[phase, (Phi, F_t, F_r, F_phi)] on a prograde orbit; `sense` is -1 for its mirror image.
+def effects(orbit: EquatorialOrbit, clock: Worldline, fine: Array, shown: Array, error: Array, sense: float) -> Effects:
+    """From the force [phase, (Phi, F_t, F_r, F_phi)] on a prograde orbit; `sense` is -1 for its mirror image.
 
-    The means use every phase, and the arrays keep those that are `shown`. Each effect is linear in the force,
-    so its error is the sum of the sizes of its responses to the four errors.
+    The means come from `fine`, which is uniform on the clock, and the arrays from `shown`, which is uniform in chi.
     """
-    values = _local_effects(orbit, force)
-    values |= {name: sense * values[name] for name in _MIRRORED}
-    values["mass_change"] = force[0, 0] - force[:, 0]
-    responses = [_local_effects(orbit, np.broadcast_to(alone, force.shape)) for alone in np.diag(error)]
-    bounds = {name: np.sum([abs(response[name]) for response in responses], axis=0) for name in responses[0]}
-    bounds["mass_change"] = np.where(np.arange(len(force)) > 0, 2 * error[0], 0)
-
-    shift = orbit.frequency_shift(float(force[0, 2]))
+    values, bounds = _with_bounds(orbit, uniform_phases(len(shown)), shown, error, sense)
+    values["mass_change"] = shown[0, 0] - shown[:, 0]
+    bounds["mass_change"] = np.where(np.arange(len(shown)) > 0, 2 * error[0], 0)
+    fine_values, fine_bounds = _with_bounds(orbit, clock.radial_phase(uniform_phases(len(fine))), fine, error, sense)
+    shift = orbit.frequency_shift(float(shown[0, 2]))
     shift_error = None if shift is None else abs(orbit.frequency_shift(float(error[2])) or 0.0)
 
-    def summary(local: dict[str, Array]) -> dict[str, Any]:
-        arrays = {name: local[name][shown] for name in _ALONG_THE_ORBIT}
-        return arrays | {f"mean_{name}": float(orbit.mean(local[name])) for name in _MEANS}
+    def summary(along: dict[str, Array], to_average: dict[str, Array]) -> dict[str, Any]:
+        arrays = {name: along[name] for name in _ALONG_THE_ORBIT}
+        return arrays | {f"mean_{name}": float(clock.mean(to_average[name])) for name in _MEANS}
 
-    errors = EffectValues(**summary(bounds), frequency_shift=shift_error)
-    return Effects(errors, **summary(values), frequency_shift=shift)
+    errors = EffectValues(**summary(bounds, fine_bounds), frequency_shift=shift_error)
+    return Effects(errors, **summary(values, fine_values), frequency_shift=shift)
 
 
-def _local_effects(orbit: EquatorialOrbit, force: Array) -> dict[str, Array]:
-    chi = uniform_phases(len(force))
+def _with_bounds(
+    orbit: EquatorialOrbit, chi: Array, force: Array, error: Array, sense: float
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Each effect is linear in the force, so its error is the sum of the sizes of its responses to the four errors."""
+    values = _local_effects(orbit, chi, force)
+    responses = [_local_effects(orbit, chi, np.broadcast_to(alone, force.shape)) for alone in np.diag(error)]
+    bounds = {name: np.sum([abs(response[name]) for response in responses], axis=0) for name in values}
+    return values | {name: sense * values[name] for name in _MIRRORED}, bounds
+
+
+def _local_effects(orbit: EquatorialOrbit, chi: Array, force: Array) -> dict[str, Array]:
     now, (_, F_t, F_r, F_phi) = orbit.motion(chi), force.T
     along = (F_t + now.r_dot * F_r + now.phi_dot * F_phi) / now.proper_dot  # u^a F_a
     f_t = F_t - orbit.E * along

@@ -12,6 +12,7 @@ from kerrforce.solver.mode import Mode
 from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import Unfinished
+from kerrforce.source.worldlines.base import Worldline
 
 from . import effects, waves
 from .values import Balance, Flux, Force, Geodesic, as_force
@@ -21,10 +22,14 @@ _TIME_REVERSAL = np.array([1, -1, 1, -1])  # t and phi turn round
 
 
 class Solution:
-    """`worldline` and the modes describe the orbit that moves towards larger phi; the rest is mirrored back."""
+    """`worldline` and the modes describe the orbit that moves towards larger phi; the rest is mirrored back.
+
+    The modes, the budget and `fine` are uniform on the run's own `clock`. What is shown is uniform in chi.
+    """
 
     def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
         self.record, self.settings, self.worldline = record, record.settings, record.recipe.orbit
+        self.clock = record.recipe.worldline
         self.modes = _usable_modes(record, m_max)
         ladders = [record.tracks[mode.m].rungs for mode in self.modes]
         tail = self.settings.tail if tail is None else _stored_tail(record, tail)
@@ -38,15 +43,18 @@ class Solution:
         )
         self._mirror = np.array([1, 1, 1, x])
         self.fine = self.budget.force * self._mirror + 0.0  # on enough phases to interpolate
-        self._shown = slice(None, None, len(self.fine) // record.shown_phases(self.modes))
-        self.force = self.fine[self._shown]
-        self.chi = fourier.uniform_phases(len(self.force))
+        self.chi = fourier.uniform_phases(record.shown_phases(self.modes))
+        self.force = self.shown(self.fine)
         self.t, self.r = orbit.elapsed(self.chi)[0], orbit.motion(self.chi).r
 
         self.errors = {name: Force(*part.tolist()) for name, part in self.budget.parts.items()}
         self.error = Force(*np.sum(list(self.errors.values()), axis=0).tolist())
         self.flux = Flux(*(np.sum([mode.mean_flux() for mode in self.modes], axis=0) * [1, 1, x, x]).tolist())
         self.flux_error = Flux(*self.flux_budget.error(self.modes).tolist())
+
+    def shown(self, fine: Array) -> Array:
+        """From uniform readings of the clock to the phases `chi`, along the first axis."""
+        return on_phases(self.clock, fine, len(self.chi))
 
     @property
     def varies(self) -> bool:
@@ -60,16 +68,16 @@ class Solution:
     @property
     def force_by_mode(self) -> Array:
         """With no tails taken off: [m, phase, quantity]."""
-        return np.asarray(self.budget.sum.modes[:, self._shown] * self._mirror)
+        return np.asarray(self.shown(self.budget.sum.modes.swapaxes(0, 1)).swapaxes(0, 1) * self._mirror)
 
     @property
     def partial_sums(self) -> dict[int, Force[Array]]:
         lasts = [0, *range(self.settings.order + 2, self.budget.tail + 1, 2)]
-        return {last: as_force(self.budget.sum.total(last)[self._shown] * self._mirror) for last in lasts}
+        return {last: as_force(self.shown(self.budget.sum.total(last)) * self._mirror) for last in lasts}
 
     @property
     def balance(self) -> dict[str, Balance]:
-        orbit, flux, error = self.worldline, self.flux, self.flux_error
+        orbit, flux, error = self.clock, self.flux, self.flux_error
         redshift = orbit.motion(fourier.uniform_phases(len(self.fine))).proper_dot
         mean = Force(*orbit.mean(self.fine * redshift[:, None]).tolist())
         return {
@@ -93,10 +101,12 @@ class Solution:
 
     @functools.cached_property
     def effects(self) -> effects.Effects:
-        return effects.effects(self.worldline, self.budget.force, np.array(self.error), self.orbit.x, self._shown)
+        return effects.effects(
+            self.worldline, self.clock, self.budget.force, self.force * self._mirror, np.array(self.error), self.orbit.x
+        )
 
     def at(self, chi: Array) -> Array:
-        return fourier.interpolate(self.fine, chi)
+        return fourier.interpolate(self.fine, self.clock.reading(chi))
 
     def waveform(self, u: Array, theta: Array, phi: Array) -> Array:
         return waves.waveform(self.record.recipe.problem.source, self.modes, u, theta, self.orbit.x * phi)
@@ -124,6 +134,13 @@ class Solution:
                     f"allow {allowed:.1e}. Do not rely on them: check with `kerrforce converge`."
                 )
         return notes
+
+
+def on_phases(clock: Worldline, fine: Array, count: int) -> Array:
+    """From uniform readings of a clock to this many uniform phases chi, along the first axis."""
+    chi = fourier.uniform_phases(count)
+    readings = clock.reading(chi)
+    return fine[:: len(fine) // count] if np.array_equal(readings, chi) else fourier.interpolate(fine, readings)
 
 
 def split(force: Array) -> dict[str, Force[Array]]:

@@ -1,20 +1,24 @@
 """The field away from the particle, summed from its modes."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from kerrforce.solver.mode import Mode, folding
-from kerrforce.solver.tables import Source
+from kerrforce.solver.tables import Source, slices_for
 from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 from kerrforce.source.kerr import horizon
 
+_SLICE_NODES = 200  # of the quadrature between two slicings, which then errs by rounding alone
+
 
 def _polar_weights(mode: Mode, theta: Array) -> Array:
     """Each node's weight at these angles, by a spline through the nodes continued past the equator and the pole."""
+    from scipy.interpolate import make_interp_spline  # slow to import
+
     nodes, same = mode.theta[::-1], np.eye(len(mode.theta))[::-1]
     angles = np.concatenate([-nodes[::-1], nodes, np.pi - nodes[-2::-1]])
     values = np.vstack([(-1) ** mode.m * same[::-1], same, same[-2::-1]])
@@ -22,12 +26,28 @@ def _polar_weights(mode: Mode, theta: Array) -> Array:
     return np.asarray(spline(np.minimum(theta, np.pi - theta)))
 
 
+@functools.lru_cache(8)
+def _from_standard_slices(source: Source) -> tuple[float, float]:
+    """What the run's tau and phi exceed u and phi by, at null infinity.
+
+    Those two count from the explicit stepper's slice through periapsis, whichever slices the run has used.
+    """
+    ours, standard, periapsis = source.chart, slices_for(source.worldline), source.worldline.periapsis
+    nodes, weights = np.polynomial.legendre.leggauss(_SLICE_NODES)
+    r = periapsis * 4 / (nodes + 1) ** 2  # out to infinity
+    dr = weights * 2 * r / (nodes + 1)
+    R = r * r + ours.a**2
+    less_tilted = (ours.slicing(r)[0] - standard.slicing(r)[0]) / (R - 2 * r)
+    return float(dr @ (less_tilted * R)), float(dr @ less_tilted * ours.a)
+
+
 def waveform(source: Source, modes: Sequence[Mode], u: Array, theta: Array, phi: Array) -> Array:
     """r Phi at null infinity, where the chart's time is the retarded time."""
     if not ((theta >= 0) & (theta <= np.pi)).all():
         raise InputError(f"theta runs from {theta.min():g} to {theta.max():g}. Give it in radians, from 0 to pi.")
-    chi = source.worldline.phase_at(u, source.chart)
-    azimuth = source.worldline.elapsed(chi, source.chart)[1]
+    delay, turn = _from_standard_slices(source)
+    chi = source.worldline.phase_at(u + delay, source.chart)
+    azimuth = source.worldline.elapsed(chi, source.chart)[1] - turn
     total = np.zeros(u.shape)
     for mode in modes:
         psi = (fourier.interpolate(mode.waveform, chi) * _polar_weights(mode, theta)).sum(axis=-1)
@@ -50,5 +70,8 @@ def equatorial_frames(
         z = (r - horizon(orbit.a)) / (radius[n] - horizon(orbit.a))
         for mode in modes:
             turn = np.exp(1j * mode.m * (phi - azimuth[n]))
-            frame += folding(mode.m) * np.outer(np.interp(z, mode.z, mode.snapshots[n * stride]), turn).real
+            frame += (
+                folding(mode.m)
+                * np.outer(np.interp(z, mode.snapshot_z[n * stride], mode.snapshots[n * stride]), turn).real
+            )
     return times, np.array([radius, azimuth]).T, frames

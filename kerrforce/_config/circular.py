@@ -1,7 +1,7 @@
 """The recipe for a circular orbit. Each rung is a steady solution, which is quick; only the last is evolved."""
 
-import functools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -9,7 +9,7 @@ from kerrforce.solver.problem import Problem
 from kerrforce.source.puncture import LAST_TAIL
 from kerrforce.source.worldlines import EquatorialOrbit
 
-from .recipe import ASPECT, Recipe
+from .recipe import ASPECT, LADDER, Recipe
 from .schema import Config
 
 _SAMPLES = 32  # in a turn. The field is steady, so they only show it settling
@@ -29,11 +29,10 @@ class CircularRecipe(Recipe):
     default_goals: ClassVar = {2: 1e-4, 4: 1e-6, 6: 1e-7}
     settling_share = 0.08  # the distance from the steady state is measured afterwards, and is far below this bound
     least_rungs = 3
-    modes_per_table = 24
     study_grids: ClassVar = {2: 50, 4: 38, 6: 28}
 
     @classmethod
-    def check(cls, config: Config, orbit: EquatorialOrbit) -> None:
+    def check(cls, config: Config, orbit: EquatorialOrbit, long_steps: bool) -> None:
         """It can do all that a config can ask."""
 
     @classmethod
@@ -41,7 +40,7 @@ class CircularRecipe(Recipe):
         return 6
 
     @classmethod
-    def table_phases(cls, orbit: EquatorialOrbit, given: int | None, order: int, goal: float) -> int:
+    def table_phases(cls, orbit: EquatorialOrbit, given: int | None, order: int, goal: float, long_steps: bool) -> int:
         return 1
 
     @property
@@ -50,10 +49,13 @@ class CircularRecipe(Recipe):
             return min(_SAMPLES * math.ceil(_BRIEF_SAMPLES_PER_M * self.orbit.period / _SAMPLES), _MOST_SAMPLES)
         return _SAMPLES
 
-    @functools.cached_property
-    def on_rungs(self) -> Problem:
+    def on_rung(self, rung: int) -> Problem:
         steady = replace(self.problem.schedule, samples=_SAMPLES, steady_start=True, duration=0.0)
         return replace(self.problem, schedule=steady)
+
+    @property
+    def evolves_afterwards(self) -> bool:
+        return self.settings.duration != 0
 
     @property
     def planned_error(self) -> float:
@@ -63,11 +65,11 @@ class CircularRecipe(Recipe):
     def last_stored_tail(self) -> int:
         return LAST_TAIL
 
-    def _rungs(self) -> tuple[slice, float]:
+    def _rungs(self) -> tuple[Sequence[int], float]:
         digits = math.ceil(-math.log10(self.goal))
         lowest = min(max(digits - _DIGITS_BELOW_THE_LADDER, _LOWEST_START), _HIGHEST_START)
         top = _TOP_WITH_TOLERANCE if self.settings.tolerance else _TOP_BY_ORDER[self.settings.order]
-        return slice(lowest, top), ASPECT
+        return LADDER[lowest:top], ASPECT
 
     def forecast(self, heights: list[int] | None) -> tuple[float, int]:
         if heights is None:

@@ -1,19 +1,24 @@
 """The recipe for an eccentric orbit. Each mode is evolved on every rung."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from kerrforce.regularization import m_modes
+from kerrforce.solver.problem import Problem
 from kerrforce.solver.tables import Source, slices_for
 from kerrforce.source.errors import InputError
 from kerrforce.source.fourier import uniform_phases
+from kerrforce.source.kerr import horizon
 from kerrforce.source.singular import SingularField
 from kerrforce.source.worldlines import EquatorialOrbit
-from kerrforce.source.worldlines.eccentric import FINE
+from kerrforce.source.worldlines.base import FINE, Worldline
+from kerrforce.source.worldlines.paced import Paced
 
-from .recipe import ASPECT, Recipe, natural_scale
+from .recipe import ASPECT, LADDER, LANE_LADDER, Recipe, natural_scale
 from .schema import MOST_PHASES, Config
 
 _WORST_CLOCK = 1e-4  # what its table may miss. The force's relative error was measured at some hundred times that
@@ -24,12 +29,14 @@ _LARGEST_SIXTH_ORDER = 600  # its monopole over the force's size. Past this, ord
 # a higher power of the motion, and has more. Fewer phases are quicker, and show in the budget.
 _SPARE_DIGITS, _SPARE_DIGITS_PER_ORDER, _ROUNDING = 3.5, 1 / 3, 1e-14
 _LEAST_PHASES = 16
+_FREE_WIDENINGS = 2  # e-folds of the distance to the horizon. Nodes that slide further need eight phases for each
 _LEAST_TAIL = 10  # stored; the next would double the cost of the series, and seldom helps
+_TIGHTER, _TIGHTEST = 0.6, 0.1  # the factor for each rung, and in all. The monopole's cost grows as its cube root
 _ROOM_FOR_ROUNDING = 0.001
 
 # Positions on the standard ladder. Without a tolerance the climb ends early, so that a default run is quick.
 _START, _START_FOR_MANY_DIGITS, _MANY_DIGITS = 1, 2, 5.5
-_TOP, _TOP_WITH_TOLERANCE = 6, 8
+_TOP, _TOP_FOR_SHORT_STEPS = 6, 8
 _VERY_ECCENTRIC, _WIDE_ASPECT = 0.6, 6  # then the grid's reach changes much, and waves are short at periapsis
 
 # Typical values, for the forecast.
@@ -44,13 +51,16 @@ class EccentricRecipe(Recipe):
     default_goals: ClassVar = {2: 1e-3, 4: 1e-4, 6: 3e-5}
     settling_share = 0.025  # the modes' bounds are summed, and the lowest two may keep more
     least_rungs = 2
-    modes_per_table = 8
     cost_of_lowest_modes = (4, 2)  # they take longest to settle
     loses_waves = True
     study_grids: ClassVar = {2: 16, 4: 16, 6: 16}
 
     @classmethod
-    def check(cls, config: Config, orbit: EquatorialOrbit) -> None:
+    def clocked(cls, orbit: EquatorialOrbit, long_steps: bool) -> Worldline:
+        return Paced.of(orbit) if long_steps else orbit
+
+    @classmethod
+    def check(cls, config: Config, orbit: EquatorialOrbit, long_steps: bool) -> None:
         duration = config.evolution.duration
         if config.evolution.start == "steady":
             raise InputError(
@@ -61,10 +71,13 @@ class EccentricRecipe(Recipe):
                 f"evolution.duration = {duration:g} is less than one radial period, {orbit.period:.6g}. "
                 "Give several periods, or leave the duration out."
             )
+        if long_steps:
+            return
         if Source(worldline=orbit, order=2, tube=0, phases=MOST_PHASES).clock_error > _WORST_CLOCK:
             raise InputError(
                 f"p = {orbit.p:.14g} is only {orbit.margin:.1g} outside the separatrix. The orbit whirls too long "
-                "for the table of the source. Choose a p at least 0.0002 outside it."
+                "for explicit steps. Leave out evolution.stepper and evolution.courant, or choose a p at least 0.0002 "
+                "outside it."
             )
 
     @classmethod
@@ -75,18 +88,33 @@ class EccentricRecipe(Recipe):
         return 6 if (abs(monopole) / natural_scale(orbit)).max() < _LARGEST_SIXTH_ORDER else 4
 
     @classmethod
-    def table_phases(cls, orbit: EquatorialOrbit, given: int | None, order: int, goal: float) -> int:
+    def table_phases(cls, orbit: EquatorialOrbit, given: int | None, order: int, goal: float, long_steps: bool) -> int:
         if given:
             return given
         level = max(goal * 10 ** -(_SPARE_DIGITS + order * _SPARE_DIGITS_PER_ORDER), _ROUNDING)
-        now = orbit.motion(uniform_phases(FINE), slices_for(orbit))
+        now = cls.clocked(orbit, long_steps).motion(uniform_phases(FINE), slices_for(orbit))
         spectra = abs(np.fft.rfft([1 / now.chi_dot, now.r**3, now.chi_dot, now.phi_dot, now.proper_dot]))
         last_harmonic = np.nonzero(spectra > level * spectra.max(axis=1, keepdims=True))[1].max()
-        return int(np.clip(8 * math.ceil(2 * last_harmonic / 8), _LEAST_PHASES, MOST_PHASES))
+        eights = math.ceil(2 * last_harmonic / 8)
+        if long_steps:
+            widening = (orbit.apoapsis - horizon(orbit.a)) / orbit.gap
+            eights += max(math.floor(math.log(widening)) - _FREE_WIDENINGS, 0)
+        return int(np.clip(8 * eights, _LEAST_PHASES, MOST_PHASES))
 
     @property
     def _samples(self) -> int:
         return 2 * self.settings.phases
+
+    def on_rung(self, rung: int) -> Problem:
+        """Long steps are chosen for their error. Each rung past the first two allows less, in settling too."""
+        if not self.long_steps:
+            return self.problem
+        share, targets = max(_TIGHTER ** max(rung + 1 - self.least_rungs, 0), _TIGHTEST), self.problem.targets
+        return replace(self.problem, targets=replace(targets, force=tuple(share * np.array(targets.force))))
+
+    @property
+    def gain_in_time(self) -> float:
+        return 1 - _TIGHTER if self.long_steps else 0
 
     @property
     def planned_error(self) -> float:
@@ -96,10 +124,11 @@ class EccentricRecipe(Recipe):
     def last_stored_tail(self) -> int:
         return max(self.settings.tail or 0, _LEAST_TAIL)
 
-    def _rungs(self) -> tuple[slice, float]:
+    def _rungs(self) -> tuple[Sequence[int], float]:
         lowest = _START if -math.log10(self.goal) < _MANY_DIGITS else _START_FOR_MANY_DIGITS
-        top = _TOP_WITH_TOLERANCE if self.settings.tolerance else _TOP
-        return slice(lowest, top), _WIDE_ASPECT if self.orbit.e > _VERY_ECCENTRIC else ASPECT
+        ladder = LANE_LADDER if self.long_steps else LADDER[:_TOP_FOR_SHORT_STEPS]
+        top = len(ladder) if self.settings.tolerance else _TOP
+        return ladder[lowest:top], _WIDE_ASPECT if self.orbit.e > _VERY_ECCENTRIC else ASPECT
 
     def forecast(self, heights: list[int] | None) -> tuple[float, int]:
         settings = self.settings

@@ -6,18 +6,21 @@ There is one for each kind of orbit. Whatever depends on the kind, and is not a 
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from kerrforce.solver.grid import Resolution
-from kerrforce.solver.problem import Problem, Targets
+from kerrforce.solver.problem import Problem
+from kerrforce.solver.steppers.base import Targets
 from kerrforce.solver.steppers.explicit import Explicit
+from kerrforce.solver.steppers.implicit import Implicit
 from kerrforce.solver.tables import Source
 from kerrforce.solver.timeline import Schedule
 from kerrforce.source.arrays import Array
 from kerrforce.source.worldlines import EquatorialOrbit, bound_orbit
+from kerrforce.source.worldlines.base import Worldline
 
 from .schema import Config
 from .settings import Settings
@@ -26,7 +29,11 @@ LARGEST_TABLE = 6_000_000  # phases times nodes, which takes about 2 GB
 ASPECT = 4  # radial intervals for each polar node, at which the two directions err about alike
 
 # n_theta, in steps of about 4/3. Closer rungs would cost more in all, and differ too little to measure an error.
-_LADDER: tuple[int, ...] = (10, 12, 16, 22, 28, 38, 50, 66, 88, 116, 154)
+LADDER: tuple[int, ...] = (10, 12, 16, 22, 28, 38, 50, 66, 88, 116, 154)
+LANE_LADDER: tuple[int, ...] = (10, 12, 16, 20, 28, 36, 48, 64, 84)  # for long steps, which pad n_theta to fours
+_LONGEST_STEP = 0.8  # of the implicit stepper, in dynamical times. A longer one is nearly always halved
+_MANY_MODES, _FEW_MODES = 24, 8  # more modes in a table share its quadrature, and take more memory
+_MORE_FOR_LONG_STEPS = 8  # entries in the table, by trial
 _SMALLEST_GRID = Resolution(32, 9)  # the stencils need this much
 _FREE_RUNGS, _CHOSEN_TABLE = 2, LARGEST_TABLE // 3  # beyond two rungs, a run keeps well within the limit by itself
 # No mode is asked to settle below what rounding leaves: this share of the force, or this one of the singular field.
@@ -52,9 +59,6 @@ class Recipe(ABC):
     least_rungs: ClassVar[int]
     """The grids that every mode is computed on."""
 
-    modes_per_table: ClassVar[int]
-    """More share the quadrature, and take more memory."""
-
     cost_of_lowest_modes: ClassVar[tuple[float, ...]] = ()
     """That of a rung for m = 0, 1, ..., relative to the higher modes."""
 
@@ -67,14 +71,21 @@ class Recipe(ABC):
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.orbit = bound_orbit(settings.a, settings.p, settings.e, settings.x)
+        self.long_steps = settings.stepper == "implicit"
+        self.worldline = self.clocked(self.orbit, self.long_steps)
         self.goal = settings.tolerance or self.default_goals[settings.order]
         self.natural_scale = natural_scale(self.orbit)
 
     # Before there are settings
 
     @classmethod
+    def clocked(cls, orbit: EquatorialOrbit, long_steps: bool) -> Worldline:
+        """The orbit, on the clock that its tables and samples are uniform in."""
+        return orbit
+
+    @classmethod
     @abstractmethod
-    def check(cls, config: Config, orbit: EquatorialOrbit) -> None:
+    def check(cls, config: Config, orbit: EquatorialOrbit, long_steps: bool) -> None:
         """Refuse what this kind of orbit cannot do."""
 
     @classmethod
@@ -84,7 +95,9 @@ class Recipe(ABC):
 
     @classmethod
     @abstractmethod
-    def table_phases(cls, orbit: EquatorialOrbit, given: int | None, order: int, goal: float) -> int: ...
+    def table_phases(
+        cls, orbit: EquatorialOrbit, given: int | None, order: int, goal: float, long_steps: bool
+    ) -> int: ...
 
     # For the solver
 
@@ -92,16 +105,32 @@ class Recipe(ABC):
     @abstractmethod
     def _samples(self) -> int: ...
 
+    @property
+    def modes_per_table(self) -> int:
+        return _MANY_MODES if self.long_steps or self.settings.phases == 1 else _FEW_MODES
+
+    @property
+    def table_entries(self) -> int:
+        """Long steps interpolate the puncture before its large terms cancel, and so need more of it."""
+        phases = self.settings.phases
+        return phases + _MORE_FOR_LONG_STEPS if self.long_steps and phases > 1 else phases
+
+    @property
+    def tail_phases(self) -> int:
+        """The tails come from a costlier series. Those of the highest puncture are small, and half the phases do."""
+        return math.ceil(self.table_entries / 2) if self.long_steps and self.settings.order == 6 else self.table_entries
+
     @functools.cached_property
     def problem(self) -> Problem:
         """The evolution that gives the result."""
         settings = self.settings
         source = Source(
-            worldline=self.orbit,
+            worldline=self.worldline,
             order=settings.order,
             tube=settings.tube,
-            phases=settings.phases,
+            phases=self.table_entries,
             block=self.modes_per_table,
+            long_steps=self.long_steps,
         )
         schedule = Schedule(
             samples=self._samples,
@@ -109,7 +138,8 @@ class Recipe(ABC):
             duration=settings.duration,
             snapshot_interval=settings.snapshot_interval,
         )
-        return Problem(source=source, schedule=schedule, method=Explicit(settings.courant), targets=self._targets())
+        method = Implicit(_LONGEST_STEP) if self.long_steps else Explicit(settings.courant)
+        return Problem(source=source, schedule=schedule, method=method, targets=self._targets())
 
     def _targets(self) -> Targets:
         share, r = self.settling_share * self.goal, self.orbit.periapsis
@@ -117,10 +147,19 @@ class Recipe(ABC):
         force = np.maximum(max(share, _FINEST_SHARE) * self.natural_scale, rounding)
         return Targets(force=tuple(force), wave=share / math.sqrt(r))  # the dipole's amplitude is the speed
 
+    @abstractmethod
+    def on_rung(self, rung: int) -> Problem:
+        """What is solved on this rung of the ladder."""
+
     @property
-    def on_rungs(self) -> Problem:
-        """What is solved on each rung. If it is not `problem`, that is solved afterwards on the last rung alone."""
-        return self.problem
+    def evolves_afterwards(self) -> bool:
+        """Whether `problem` is still to be solved, on each mode's last rung."""
+        return False
+
+    @property
+    def gain_in_time(self) -> float:
+        """The share of a mode's errors from the step and from settling that one more rung removes."""
+        return 0
 
     # For the planner
 
@@ -134,8 +173,8 @@ class Recipe(ABC):
     def last_stored_tail(self) -> int: ...
 
     @abstractmethod
-    def _rungs(self) -> tuple[slice, float]:
-        """The part of the standard ladder that a mode may climb, and the aspect of its grids."""
+    def _rungs(self) -> tuple[Sequence[int], float]:
+        """The n_theta that a mode may climb, and the aspect of its grids."""
 
     @functools.cached_property
     def ladder(self) -> list[Resolution]:
@@ -147,7 +186,7 @@ class Recipe(ABC):
                 grids.insert(0, Resolution(3 * grids[0].n_r // 32 * 8, 3 * grids[0].n_theta // 4))
             return [grid for grid in grids if grid.n_r >= _SMALLEST_GRID.n_r and grid.n_theta >= _SMALLEST_GRID.n_theta]
         rungs, aspect = self._rungs()
-        grids = [grid_of(n_theta, aspect) for n_theta in _LADDER[rungs]]
+        grids = [grid_of(n_theta, aspect) for n_theta in rungs]
         affordable = [grid for grid in grids[_FREE_RUNGS:] if settings.phases * grid.n_r * grid.n_theta < _CHOSEN_TABLE]
         return grids[:_FREE_RUNGS] + affordable
 

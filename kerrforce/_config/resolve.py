@@ -8,29 +8,49 @@ from kerrforce.source.worldlines import CircularOrbit, EccentricOrbit, Equatoria
 from .circular import CircularRecipe
 from .eccentric import EccentricRecipe
 from .recipe import ASPECT, LARGEST_TABLE, Recipe
-from .schema import Config
+from .schema import Config, EvolutionSettings
 from .settings import Settings
 
 _RECIPES: dict[type[EquatorialOrbit], type[Recipe]] = {CircularOrbit: CircularRecipe, EccentricOrbit: EccentricRecipe}
 _TUBE = {2: 0.3, 4: 0.55, 6: 0.7}  # by trial: a higher order holds further out, and a distant wall is easier to resolve
 _PAPERS_ORDER, _PAPERS_TAIL = 2, 8  # with no tolerance, a run is the scheme of arXiv:1211.6446
+_WIDE, _TOLERANCE_IF_WIDE = 30, 1e-3  # that scheme errs by 6e-4 at this periapsis, and further out as its cube
 
 
 def recipe_for(settings: Settings) -> Recipe:
     return _RECIPES[type(bound_orbit(settings.a, settings.p, settings.e, settings.x))](settings)
 
 
+def _stepper(evolution: EvolutionSettings) -> str:
+    """The faster one. A steady start with no duration takes a few short steps at most."""
+    has_courant = "courant" in evolution.model_fields_set
+    if evolution.stepper == "implicit" and has_courant:
+        raise InputError(
+            f"evolution.courant = {evolution.courant:g} is for the explicit stepper, and evolution.stepper is "
+            '"implicit". Leave one of them out.'
+        )
+    brief = evolution.start == "steady" and not evolution.duration
+    return evolution.stepper or ("explicit" if has_courant or brief else "implicit")
+
+
 def resolve(config: Config) -> Recipe:
     """Every complaint that is left is made here, before any work."""
     orbit, tolerance, grid = config.orbit.prograde(), config.accuracy.tolerance, config.grid
     kind = _RECIPES[type(orbit)]
-    kind.check(config, orbit)
+    stepper = _stepper(config.evolution)
+    long_steps = stepper == "implicit"
+    kind.check(config, orbit, long_steps)
+    if not (tolerance or config.source.order) and orbit.periapsis > _WIDE:
+        tolerance = _TOLERANCE_IF_WIDE
     order = config.source.order or (kind.best_order(orbit) if tolerance else _PAPERS_ORDER)
     settings = Settings(
         **config.orbit.model_dump(),
-        **config.evolution.model_dump(),
+        **config.evolution.model_dump(exclude={"stepper"}),
+        stepper=stepper,
         order=order,
-        phases=kind.table_phases(orbit, config.source.phases, order, tolerance or kind.default_goals[order]),
+        phases=kind.table_phases(
+            orbit, config.source.phases, order, tolerance or kind.default_goals[order], long_steps
+        ),
         tube=config.source.tube or _TUBE[order],
         m_max=config.modes.m_max,
         tail=_PAPERS_TAIL if config.modes.tail is None and not tolerance else config.modes.tail,

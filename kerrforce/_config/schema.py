@@ -62,7 +62,7 @@ class _Section(BaseModel):
 class OrbitSettings(_Section):
     a: Annotated[Number, AfterValidator(_spin)]
     p: Annotated[Number, Field(le=1000)]
-    e: Annotated[Number, Field(ge=0, le=0.95)] = 0.0
+    e: Annotated[Number, Field(ge=0, le=0.99)] = 0.0
     x: Annotated[Number, _one_of(1, -1, remedy=": only equatorial orbits are evolved")] = 1.0
 
     def prograde(self) -> EquatorialOrbit:
@@ -89,6 +89,7 @@ class EvolutionSettings(_Section):
     start: Annotated[Literal["ramp", "steady"], BeforeValidator(_word)] = "ramp"
     duration: Annotated[Number, Field(ge=0, le=1e6)] | None = None
     courant: Annotated[Number, Field(ge=0.05, le=2)] = 0.9
+    stepper: Annotated[Literal["implicit", "explicit"], BeforeValidator(_word)] | None = None
 
 
 class AccuracySettings(_Section):

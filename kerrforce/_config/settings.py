@@ -24,6 +24,7 @@ class Settings:
     courant: float
     tolerance: float | None
     snapshot_interval: float | None
+    stepper: str = "explicit"  # a run of format 1 had no other
 
     def differences(self, other: "Settings") -> dict[str, tuple[object, object]]:
         theirs = dataclasses.asdict(other)

@@ -20,6 +20,8 @@ from .summary import SYMBOLS
 if TYPE_CHECKING:  # matplotlib is slow to import, and is loaded only to draw
     from matplotlib.axes import Axes
 
+_LEAST_POINTS = 512  # on a curve, for each period
+
 
 class Figure(NamedTuple):
     draw: Callable[[Solution, Axes], None]
@@ -37,13 +39,18 @@ def _powers_of_ten(ax: Axes, axis: str = "y") -> None:
     getattr(ax, f"{axis}axis").set_ticks([], minor=True)
 
 
-def _smooth_force(solution: Solution) -> Array:
-    """Each quantity over its scale, on enough uniform phases for a smooth curve through any ringing."""
-    return np.asarray(fourier.refine(solution.fine, max(400, 2 * len(solution.fine))) / solution.budget.scale)
+def _smooth_force(solution: Solution) -> tuple[Array, Array]:
+    """Enough phases for a smooth curve through any ringing, and each quantity over its scale there.
+
+    They are uniform on the run's clock, which dwells on a distant apoapsis as chi does not.
+    """
+    count = max(_LEAST_POINTS, 2 * len(solution.fine))
+    chi = solution.clock.radial_phase(fourier.uniform_phases(count))
+    return chi, fourier.refine(solution.fine, count) / solution.budget.scale
 
 
-def _round_the_orbit(ax: Axes, values: Array, *style: str, **labels: Any) -> None:
-    ax.plot(np.linspace(0, 2, len(values) + 1), np.append(values, values[0]), *style, **labels)
+def _round_the_orbit(ax: Axes, chi: Array, values: Array, *style: str, **labels: Any) -> None:
+    ax.plot(np.append(chi / np.pi, 2), np.append(values, values[0]), *style, **labels)
     ax.set(xlabel=r"$\chi/\pi$", ylabel="fraction of the scale", xlim=(0, 2))
 
 
@@ -80,16 +87,18 @@ def _modes(solution: Solution, ax: Axes) -> None:
 
 
 def _force(solution: Solution, ax: Axes) -> None:
-    for name, values, scale in zip(QUANTITIES, _smooth_force(solution).T, solution.budget.scale, strict=True):
-        _round_the_orbit(ax, values, label=rf"${SYMBOLS[name]}$ / {scale:.2e}")
+    chi, force = _smooth_force(solution)
+    for name, values, scale in zip(QUANTITIES, force.T, solution.budget.scale, strict=True):
+        _round_the_orbit(ax, chi, values, label=rf"${SYMBOLS[name]}$ / {scale:.2e}")
     _legend(ax, 2)
 
 
 def _parts(solution: Solution, ax: Axes) -> None:
-    parts = split(_smooth_force(solution))
+    chi, force = _smooth_force(solution)
+    parts = split(force)
     for i, name in enumerate(QUANTITIES[1:], 1):
         for part, style in ("dissipative", "-"), ("conservative", "--"):
-            _round_the_orbit(ax, parts[part][i], style, color=f"C{i}", label=f"${SYMBOLS[name]}$ {part}")
+            _round_the_orbit(ax, chi, parts[part][i], style, color=f"C{i}", label=f"${SYMBOLS[name]}$ {part}")
     _legend(ax, 3)
 
 
@@ -112,7 +121,7 @@ def _field(solution: Solution, ax: Axes) -> None:
     from matplotlib.patches import Wedge
 
     mode, plus = solution.modes[min(2, solution.m_max)], horizon(solution.orbit.a)
-    gap = solution.worldline.motion(solution.worldline.start + 2 * np.pi * (len(mode.tau) - 1) / mode.cycle).r - plus
+    gap = solution.clock.motion(solution.clock.start + 2 * np.pi * (len(mode.tau) - 1) / mode.cycle).r - plus
     shown = mode.z < 3.5
     r, theta = plus + gap * mode.z[shown], np.r_[mode.theta[::-1], np.pi - mode.theta[1:]][:, None]
     size = abs(np.vstack([mode.field[0, ::-1], mode.field[0, 1:]])[:, shown] / r)
@@ -132,7 +141,7 @@ def _field(solution: Solution, ax: Axes) -> None:
 
 
 def _waveform(solution: Solution, ax: Axes) -> None:
-    u = np.linspace(-0.5, 1.5, 1200) * solution.orbit.period
+    u = solution.clock.elapsed(np.linspace(-np.pi, 3 * np.pi, 2 * max(_LEAST_POINTS, len(solution.fine))))[0]
     for degrees in 90, 45, 0:
         ax.plot(
             u,

@@ -31,8 +31,8 @@ _PHASES_PER_JOB = 4  # of the tails: about half a second
 Task = int | tuple[int, ...]  # a mode's m, or the phases of some tails
 
 
-def _tails(source: Source, last: int, phases: tuple[int, ...], stop: Stop) -> Array:
-    events = map(source.worldline.event, until(stop, uniform_phases(source.phases)[list(phases)]))
+def _tails(source: Source, last: int, clock: Array, stop: Stop) -> Array:
+    events = map(source.worldline.event, until(stop, clock))
     fields = (SingularField(event, last, chart=source.chart) for event in events)
     return np.stack([list(m_modes.tails(field, source.order).values()) for field in fields], axis=1)
 
@@ -63,7 +63,7 @@ class Runner:
             self.climb(heights, "Modes" if number == 0 else "Refining")
         while len(tracks.get(len(heights), Track()).rungs) > 1:  # another release's plan may have asked for more
             heights = [*heights, len(tracks[len(heights)].rungs)]
-        if recipe.problem != recipe.on_rungs:
+        if recipe.evolves_afterwards:
             announce(recipe, self.workers.slots, heights)
             self.climb(heights, "Evolving", then_evolve=True)
         self.record.tracks = {m: tracks[m] for m in range(len(heights))}
@@ -147,10 +147,11 @@ class Runner:
 
     def _job(self, task: Task, goal: _Goal) -> Job:
         if isinstance(task, tuple):
-            return functools.partial(_tails, self.recipe.problem.source, self.recipe.last_stored_tail, task)
+            clock = uniform_phases(self.recipe.tail_phases)[list(task)]
+            return functools.partial(_tails, self.recipe.problem.source, self.recipe.last_stored_tail, clock)
         track = self.record.tracks[task]
         new_rung = len(track.rungs) < goal.heights[task]
-        problem = self.recipe.on_rungs if new_rung else self.recipe.problem
+        problem = self.recipe.on_rung(len(track.rungs)) if new_rung else self.recipe.problem
         if track.mode:  # a finer grid needs as many samples
             problem = problem.with_cycle(track.mode.cycle)
         resolution = self.ladder[len(track.rungs) - (not new_rung)]

@@ -18,6 +18,7 @@ from kerrforce.solver.mode import FLUXES, QUANTITIES, Mode
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 from kerrforce.source.fourier import uniform_phases
+from kerrforce.source.worldlines.base import Worldline
 
 FORMAT_VERSION = 2
 _LABELS = {
@@ -36,6 +37,7 @@ _MODE_AXES = {
     "flux": ("tau", "flux_kind"),
     "waveform": ("phase", "theta"),
     "snapshots": ("snapshot_tau", "z"),
+    "snapshot_z": ("snapshot_tau", "z"),
     **_ERROR_AXES,
 }
 _RUNG_AXES = {"resolution": ("grid_axis",), "force": ("phase", "quantity"), "flux": ("flux_kind",), **_ERROR_AXES}
@@ -47,7 +49,7 @@ class Damaged(InputError):
 
 def encode(record: Record) -> bytes:
     """The file is built in memory, so that a full disk cannot catch HDF5 halfway."""
-    buffer = io.BytesIO()
+    buffer, worldline = io.BytesIO(), record.recipe.worldline
     with h5py.File(buffer, "w", libver=("v110", "v110")) as file:
         file.attrs.update(format="kerrforce modes", format_version=FORMAT_VERSION, complete=record.complete)
         file.attrs.update(code_version=record.versions[0], resumed_by=" ".join(record.versions[1:]))
@@ -57,16 +59,18 @@ def encode(record: Record) -> bytes:
         file["config/resolved"] = json.dumps(dataclasses.asdict(record.settings))
         scales = {name: _scale(file, name, np.array(labels, "S")) for name, labels in _LABELS.items()}
         _scale(file, "chi", uniform_phases(record.shown_phases(t.mode for t in record.tracks.values() if t.mode)))
-        scales["table_chi"] = _scale(file, "table_chi", uniform_phases(record.settings.phases))
+        scales["table_chi"] = _scale(file, "table_chi", worldline.radial_phase(uniform_phases(record.tails.shape[1])))
         scales["order"] = _scale(file, "order", 2 + 2 * np.arange(len(record.tails)))
         _dataset(file, "tails", record.tails, ("order", "table_chi", "quantity"), scales)
         modes = file.create_group("modes", track_order=True)
         for m, track in sorted(record.tracks.items()):
             if track.mode:
                 group = modes.create_group(str(m))
-                _write_ladder(group.create_group("ladder"), track.rungs, _write_mode(group, track.mode, scales))
+                _write_ladder(
+                    group.create_group("ladder"), track.rungs, _write_mode(group, track.mode, worldline, scales)
+                )
             if track.checkpoint:
-                _write_mode(file.create_group(f"checkpoints/{m}"), track.checkpoint, scales)
+                _write_mode(file.create_group(f"checkpoints/{m}"), track.checkpoint, worldline, scales)
     return buffer.getvalue()
 
 
@@ -82,13 +86,14 @@ def _dataset(group: Any, name: str, values: Array, axes: tuple[str, ...], scales
         dataset.dims[axis].attach_scale(scales[scale])
 
 
-def _write_mode(group: Any, mode: Mode, shared: dict[str, Any]) -> dict[str, Any]:
+def _write_mode(group: Any, mode: Mode, worldline: Worldline, shared: dict[str, Any]) -> dict[str, Any]:
     """Returns the scales that hold within the mode's group."""
     scales = shared | {name: _scale(group, name, getattr(mode, name)) for name in _MODE_SCALES}
-    scales["phase"] = _scale(group, "phase", uniform_phases(mode.cycle))
+    scales["phase"] = _scale(group, "phase", worldline.radial_phase(uniform_phases(mode.cycle)))
     for name, axes in _MODE_AXES.items():
         _dataset(group, name, getattr(mode, name), axes, scales)
-    group.attrs.update(mode.interim)
+    for name, values in mode.interim.items():
+        group[f"interim/{name}"] = values
     return scales
 
 
@@ -152,5 +157,7 @@ def _read_ladder(group: Any) -> tuple[Rung, ...]:
 
 
 def _read_mode(group: Any, m: int, finished: bool) -> Mode:
-    arrays = {name: group[name][()] for name in (*_MODE_SCALES, *_MODE_AXES)}
-    return Mode(m=m, finished=finished, interim=dict(group.attrs), **arrays)
+    arrays = {name: group[name][()] for name in (*_MODE_SCALES, *_MODE_AXES) if name in group}
+    arrays.setdefault("snapshot_z", np.tile(arrays["z"], (len(arrays["snapshot_tau"]), 1)))  # in version 1 they stay
+    interim = {name: values[()] for name, values in group.get("interim", {}).items()}
+    return Mode(m=m, finished=finished, interim=interim, **arrays)

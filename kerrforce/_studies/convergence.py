@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from kerrforce._accuracy.budget import Budget
 from kerrforce._accuracy.record import Record
+from kerrforce._analysis.solution import on_phases
 from kerrforce._analysis.values import Force, as_force
 from kerrforce._api.runs import PathLike, blank_record, destination, request_for
 from kerrforce._basics import arguments
@@ -156,10 +157,9 @@ def _measure(record: Record, grids: list[Resolution], workers: Workers, control:
             break
         count += _MORE_MODES
     error = error + sum(part for name, part in budget.parts.items() if name != "grid")
-    shown = slice(
-        None, None, len(extrapolated) // record.shown_phases(t.mode for t in record.tracks.values() if t.mode)
-    )
-    return Convergence(grids, forces[:, shown], extrapolated[shown], error, budget.scale)
+    phases = record.shown_phases(track.mode for track in record.tracks.values() if track.mode)
+    shown = np.array([on_phases(record.recipe.worldline, force, phases) for force in (*forces, extrapolated)])
+    return Convergence(grids, shown[:-1], shown[-1], error, budget.scale)
 
 
 def _richardson(sizes: Array, forces: Array, order: int) -> tuple[Array, Array]:

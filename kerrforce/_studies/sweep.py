@@ -163,10 +163,10 @@ class Sweep:
 def _changes(old: dict[str, Any], new: dict[str, Any] | None) -> str:
     if new is None:
         return "which is no longer listed"
-    changed = {key for key in old if old[key] != new.get(key)}
+    changed = {key for key in old | new if old and old.get(key) != new.get(key)}
     if changed == {"modes.m_max"} and (new.get("modes.m_max") or 0) > (old["modes.m_max"] or math.inf):
         return ""
-    return "; ".join(f"{key} was {old[key]} and is now {new.get(key)}" for key in sorted(changed))
+    return "; ".join(f"{key} was {old.get(key)} and is now {new.get(key)}" for key in sorted(changed))
 
 
 def _plain(value: Any) -> str:

@@ -126,7 +126,9 @@ class Particle:
         motion = orbit.motion(chi + step * nodes)
         table = np.stack([sample(self._at_phase(phase)) for phase in chi + step * nodes], axis=1)
         r, drift = motion.r[:, None] + x, motion.r_dot[:, None] + 0 * x
-        box = apply_wave_operator(Chart(orbit.a), motion, table, r, y, drift, d_chi, d_phi).box
+        box = apply_wave_operator(
+            orbit.a, Chart(orbit.a).wave_operator(r), motion, table, r, y, drift, d_chi, d_phi
+        ).box
         r = r[len(nodes) // 2]
         return np.asarray(-box[len(nodes) // 2, :, 0] / (r * (r * r + (orbit.a * y) ** 2)))
 

@@ -1,7 +1,11 @@
 """What a stepper must do. It knows nothing of settling, records or files; `evolution` has those."""
 
+import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from kerrforce.source.arrays import Array
 from kerrforce.source.stopping import Stop
@@ -13,12 +17,29 @@ from ..tables import Source
 from ..timeline import Timeline
 
 
-class Sample(NamedTuple):
-    """What is read from the field at one of the timeline's samples."""
+@dataclass(frozen=True, kw_only=True)
+class Targets:
+    """The errors that one mode may keep."""
 
-    equator: Array  # (Psi, Pi) on the equator: [2, r]
-    far: Array  # Psi at null infinity: [theta]
-    outflow: Array  # integrals over tau, since the sample before, of the squares that `mode.fluxes` takes: [end, 3]
+    force: tuple[float, ...] = (0.0,) * 4  # the changes in (Phi, F_t, F_r, F_phi) that count as none
+    wave: float = math.inf  # and that in Psi at null infinity
+
+
+class Samples(NamedTuple):
+    """What is read from the field at some of the timeline's samples in a row, which are the first axis."""
+
+    force: Array
+    signal: Array  # Psi on the equator, at the horizon and at null infinity
+    far: Array  # Psi at null infinity: [sample, theta]
+    outflow: Array  # integrals over tau, since the sample before, of the squares that `mode.fluxes` takes
+    equators: list[Array]  # Psi on the equator, at those of the samples that take a snapshot
+
+
+def joined(batches: list[Samples]) -> Samples | None:
+    if not batches:
+        return None
+    force, signal, far, outflow = (np.concatenate([batch[i] for batch in batches]) for i in range(4))
+    return Samples(force, signal, far, outflow, [equator for batch in batches for equator in batch.equators])
 
 
 class State(NamedTuple):
@@ -35,8 +56,13 @@ class Stepper(ABC):
     """What to tell the user if the field stops being finite."""
 
     @abstractmethod
-    def advance(self, sample: int, pause: Stop) -> list[Sample]:
-        """Go on from this sample, and give those that are passed. Some progress is made even if none is."""
+    def advance(self, sample: int, until: int, pause: Stop) -> Samples | None:
+        """Go on from one sample to a later one, and give those that are passed. Even if a pause is asked for at
+        once, some progress is made."""
+
+    @abstractmethod
+    def last_field(self, sample: int) -> Array:
+        """(Psi, Pi) at the sample that was last reached, or less than a short step before."""
 
     @abstractmethod
     def save(self) -> State: ...
@@ -56,7 +82,10 @@ class Stepper(ABC):
 class Method(Protocol):
     """A way of stepping, with its settings. It is a small value that can be sent to a worker."""
 
-    def stepper(self, equations: Equations) -> Stepper: ...
+    def stepper(self, equations: Equations, targets: Targets) -> Stepper: ...
+
+    def samples(self, source: Source, least: int) -> int:
+        """How many to take in a period: `least`, times a power of two if more cost next to nothing."""
 
     def seconds_per_period(self, source: Source, timeline: Timeline, resolution: Resolution) -> float:
         """A rough forecast for a typical mode on one core."""

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
@@ -16,7 +15,7 @@ from ..mode import Mode
 from ..operator import Operator
 from ..tables import Source
 from ..timeline import Timeline
-from .base import Sample, State, Stepper
+from .base import Samples, State, Stepper, Targets
 from .explicit_packing import Marcher
 
 _STABLE_STEP = 2.8  # the reach of fourth-order Runge-Kutta along the imaginary axis
@@ -31,11 +30,14 @@ _TYPICAL_M, _SECONDS_PER_NODE_STEP = 4, 4e-8  # for the forecast; measured on on
 class Explicit:
     courant: float  # the step, as a fraction of the longest stable one
 
-    def stepper(self, equations: Equations) -> "ExplicitStepper":
+    def stepper(self, equations: Equations, targets: Targets) -> "ExplicitStepper":
         return ExplicitStepper(equations, self.courant)
 
+    def samples(self, source: Source, least: int) -> int:
+        return least
+
     def seconds_per_period(self, source: Source, timeline: Timeline, resolution: Resolution) -> float:
-        operator = Operator(source.chart, source.grid(resolution), source.motion(source.tabulated), _TYPICAL_M)
+        operator = Operator(source.geometry(resolution, source.tabulated), _TYPICAL_M)
         steps = len(step_phases(operator.fastest_rates(), timeline.samples, self.courant))
         return _SECONDS_PER_NODE_STEP * steps * resolution.n_r * resolution.n_theta
 
@@ -44,8 +46,9 @@ class ExplicitStepper(Stepper):
     def __init__(self, equations: Equations, courant: float) -> None:
         self._equations, self._timeline = equations, equations.timeline
         self.remedy = f"The time step is too long for this grid: lower evolution.courant from {courant}."
-        operator, grid, timeline = equations.operator, equations.grid, equations.timeline
-        self.marcher = Marcher(operator, equations.forcing * operator.c.clock[..., :1], equations.tube.columns.start)
+        grid, timeline = equations.grid, equations.timeline
+        operator, forcing = equations.tabulated(equations.source.tabulated)
+        self.marcher = Marcher(operator, forcing * operator.c.clock[..., :1], equations.table.tube.columns.start)
         chi = step_phases(operator.fastest_rates(), timeline.samples, courant)
         sampled = timeline.spacing * np.arange(timeline.samples + 1)
         self._last_step_before = np.searchsorted(chi, sampled + _SAME_PHASE) - 1
@@ -60,7 +63,26 @@ class ExplicitStepper(Stepper):
     def restore(self, state: State) -> None:
         self.marcher.field, self._interim = state
 
-    def advance(self, sample: int, pause: Stop) -> list[Sample]:
+    def last_field(self, sample: int) -> Array:
+        return self.marcher.field
+
+    def advance(self, sample: int, until: int, pause: Stop) -> Samples | None:
+        readings = []
+        for begin in range(sample, until):
+            if reading := self._cross(begin, pause):
+                readings.append(reading)
+            if not reading or pause():
+                break
+        if not readings:
+            return None
+        equator, far, outflow = map(np.array, zip(*readings, strict=True))
+        new = sample + 1 + np.arange(len(readings))
+        force = self._equations.force_from_equator(new, equator)
+        return Samples(
+            force, equator[:, 0, [0, -1]], far, outflow, list(equator[self._timeline.takes_snapshot(new), 0])
+        )
+
+    def _cross(self, sample: int, pause: Stop) -> tuple[Array, Array, Array] | None:
         """The next sample falls between two steps, and is reached by a short step that is then taken back."""
         segment = self._timeline.phase(sample)
         first, last = self._last_step_before[segment : segment + 2]
@@ -73,13 +95,13 @@ class ExplicitStepper(Stepper):
                 break
             if pause():
                 self._interim = {"step": np.array([step]), "squares": outflow.ravel()}
-                return []
+                return None
         self._interim = {}
         reached = self.chi[2 * last]
         with self.marcher.taken_back():
             if (rest := (segment + 1) * self._timeline.spacing - reached) > _SAME_PHASE:
                 self._march(sample, reached + rest * np.array([0, 0.5, 1]))
-            return [Sample(self.marcher.equator, self.marcher.far, outflow)]
+            return self.marcher.equator, self.marcher.far, outflow
 
     def _march(self, sample: int, chi: Array) -> Array:
         timeline = self._timeline
@@ -112,6 +134,8 @@ def step_phases(rates: Array, samples: int, courant: float) -> Array:
     if len(rates) == 1:
         per_sample = math.ceil(2 * np.pi * rates[0] / (samples * courant * _STABLE_STEP))
         return np.linspace(0, 2 * np.pi, samples * per_sample + 1)
+    from scipy.interpolate import CubicSpline  # slow to import
+
     half = len(rates) // 2
     either_way = np.maximum(rates, np.roll(rates[::-1], 1))[: half + 1]
     cosines, logarithms = np.cos(np.linspace(0, np.pi, half + 1)), np.log(either_way)

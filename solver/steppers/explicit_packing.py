@@ -8,8 +8,8 @@ import numpy as np
 from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 
+from ..grid import band_of
 from ..operator import Operator
-from ..stencils import GHOSTS, WIDTH
 from . import explicit_kernel as kernel
 from .explicit_kernel import MARGIN, SPLINE_DEGREE
 from .lanes import aligned_zeros
@@ -50,12 +50,6 @@ def _forcing_table(forcing: Array, offset: int) -> Array:
     return table
 
 
-def _polar_band(operator: Operator) -> Array:
-    rows = operator.grid.n_theta
-    first = np.clip(np.arange(rows) - GHOSTS, 0, rows - WIDTH)
-    return np.take_along_axis(operator.polar, first[:, None] + np.arange(WIDTH), axis=1)
-
-
 def _complex(parts: Array) -> Array:
     return np.asarray(parts[::2] + 1j * parts[1::2])
 
@@ -67,7 +61,7 @@ class Marcher:
         grid, first = operator.grid, start // MARGIN * MARGIN
         nodes = grid.n_r + 1
         tables = _coefficient_table(operator), _forcing_table(forcing, start - first)
-        self._arguments = *tables, first, nodes, _polar_band(operator), operator.flat, grid.polar_weights
+        self._arguments = *tables, first, nodes, band_of(operator.polar), operator.flat, grid.polar_weights
         self._work = aligned_zeros(4, grid.n_theta, 4, _whole_rows(nodes) + 2 * MARGIN)
         self._parts = self._work[0, :, :, MARGIN : MARGIN + nodes].swapaxes(0, 1)  # a view: [part, theta, r]
 

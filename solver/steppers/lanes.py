@@ -22,6 +22,7 @@ from kerrforce.source.compiler import Function, compiled
 
 from .. import stencils
 from ..stencils import GHOSTS, WIDTH
+from . import radau
 
 LANES = 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -31,8 +32,8 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 
 
 def vectorised(function: Function) -> Function:
-    """Compile a function that works on lanes, or with the stencils."""
-    return compiled(function, sys.modules[__name__], stencils)
+    """Compile a function that works on lanes, or with the stencils or the stages."""
+    return compiled(function, sys.modules[__name__], stencils, radau)
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -57,6 +58,23 @@ def _load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8, typ=_VECTOR)
 
     return _lanes(array, index), generate
+
+
+def _spread(_: Any, array: Any, index: Any) -> Any:
+    """array[index] in every lane. Unlike plain indexing, it spends no time on negative indices."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), ir.DoubleType().as_pointer())
+        return _filled(builder, builder.load(address, typ=ir.DoubleType()))
+
+    return _lanes(array, index), generate
+
+
+def _filled(builder: Any, number: Any) -> Any:
+    lanes = ir.Constant(_VECTOR, None)
+    for lane in range(LANES):
+        lanes = builder.insert_element(lanes, number, ir.Constant(ir.IntType(32), lane))
+    return lanes
 
 
 def _neighbours(_: Any, behind: Any, here: Any, ahead: Any) -> Any:
@@ -94,6 +112,7 @@ def _plain_store(array: Array, index: tuple[int, ...], value: Array) -> None:
 
 
 load: Callable[[Any, tuple[int, ...]], Any] = _plain_load if config.DISABLE_JIT else intrinsic(_load)
+spread: Callable[[Any, tuple[int, ...]], Any] = operator.getitem if config.DISABLE_JIT else intrinsic(_spread)
 neighbours: Callable[..., tuple[Any, ...]] = _plain_neighbours if config.DISABLE_JIT else intrinsic(_neighbours)
 store: Callable[[Any, tuple[int, ...], Any], None] = _plain_store if config.DISABLE_JIT else intrinsic(_store)
 
@@ -104,9 +123,7 @@ def _define(function: Callable[[Any, Any], Any], instruction: str) -> None:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left, right = args
         if left.type != _VECTOR:
-            left = ir.Constant(_VECTOR, None)
-            for lane in range(LANES):
-                left = builder.insert_element(left, args[0], ir.Constant(ir.IntType(32), lane))
+            left = _filled(builder, left)
         return getattr(builder, instruction)(left, right, flags=["contract"])
 
     operands = (_lanes, types.float64)

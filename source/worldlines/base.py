@@ -1,14 +1,20 @@
 """A worldline is all that the solver may ask about the particle."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..fourier import uniform_phases
 from ..kerr import Chart, horizon
+
+FINE = 4096
+"""Readings of the clock that resolve the motion of any orbit that can be evolved."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,14 @@ class Worldline(ABC):
     def phase_at(self, t: Array, chart: Chart | None = None) -> Array:
         """The inverse of the first row of `elapsed`."""
 
+    def radial_phase(self, clock: ArrayLike) -> Array:
+        """The chi that users know the orbit by. Most clocks are just that."""
+        return np.asarray(clock)
+
+    def reading(self, chi: ArrayLike) -> Array:
+        """The inverse of `radial_phase`."""
+        return np.asarray(chi)
+
     # The extent
 
     @property
@@ -95,6 +109,14 @@ class Worldline(ABC):
     def mean_redshift(self) -> float:
         """Proper time over t, in the long run. It is also the charge seen from far away."""
 
-    @abstractmethod
     def mean(self, values: Array) -> Array:
         """Over t, of values at uniform readings of the clock along the first axis."""
+        return np.tensordot(_weights(self, len(values)), values, 1)
+
+
+@functools.lru_cache(32)
+def _weights(worldline: Worldline, count: int) -> Array:
+    """They give the mean of the values' Fourier series, even if dt/d(clock) is much sharper than that."""
+    rate = 1 / worldline.motion(uniform_phases(max(FINE, 2 * count))).chi_dot
+    weights = np.fft.irfft(np.fft.rfft(rate)[: count // 2 + 1], count) if count > 1 else np.ones(1)
+    return np.asarray(weights / weights.sum())

@@ -24,9 +24,6 @@ class CircularOrbit(EquatorialOrbit):
     def description(self) -> str:
         return f"circular, r = {self.p:.10g}"
 
-    def mean(self, values: Array) -> Array:
-        return np.asarray(values.mean(axis=0))
-
     def element_rates(self, chi: Array, E_rate: Array, L_rate: Array, u_r_rate: Array) -> tuple[Array, Array]:
         """The orbit stays circular. On the ISCO, where E is least, its radius falls infinitely fast."""
         a, r = self.a, self.p

@@ -4,12 +4,8 @@ import functools
 
 import numpy as np
 
-from .. import fourier
 from ..arrays import Array
 from .equatorial import EquatorialOrbit, separatrix, stability
-
-FINE = 4096
-"""Phases that resolve the motion of any orbit that can be evolved."""
 
 
 class EccentricOrbit(EquatorialOrbit):
@@ -32,12 +28,6 @@ class EccentricOrbit(EquatorialOrbit):
     @property
     def description(self) -> str:
         return f"p = {self.p:.10g}, e = {self.e:.10g}"
-
-    def mean(self, values: Array) -> Array:
-        """The weight may be much sharper than the values are."""
-        fine = fourier.refine(values, max(len(values), FINE))
-        weights = 1 / self.motion(fourier.uniform_phases(len(fine))).chi_dot
-        return np.asarray(np.average(fine, axis=0, weights=weights))
 
     def element_rates(self, chi: Array, E_rate: Array, L_rate: Array, u_r_rate: Array) -> tuple[Array, Array]:
         """Each turning point moves so as to stay a root of the radial potential.

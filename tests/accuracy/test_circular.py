@@ -10,8 +10,10 @@ def steady(**settings):
     return kerrforce.run(start="steady", duration=0, **settings)
 
 
-def test_the_papers_example(example):
-    result, _ = example
+@pytest.mark.parametrize("stepper", ["implicit", "explicit"])
+def test_the_papers_example(example, stepper):
+    result = example[0] if stepper == "implicit" else kerrforce.run(a=0.6, p=10, stepper=stepper)
+    assert result._solution.settings.stepper == stepper
     assert result.order == 2
     assert all(len(mode.tau) > 10 for mode in result._solution.modes[1:])
     assert (abs(values(result) / force(0.6, 10) - 1) < [1e-4, 1e-5, 1e-4, 1e-5]).all()
@@ -41,10 +43,11 @@ def test_error_bars_hold_and_are_not_idle(tolerance):
     assert np.median(ratios) < 30
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("a", "p"), CIRCULAR)
+@pytest.mark.parametrize(
+    ("a", "p"), [pytest.param(a, p, marks=[] if p == 100 else pytest.mark.slow) for a, p in CIRCULAR]
+)
 def test_defaults_with_a_ramp(a, p):
-    assert_within(kerrforce.run(a=a, p=p), 1e-3 if p <= 30 else 0.1)
+    assert_within(kerrforce.run(a=a, p=p), 1e-3)
 
 
 @pytest.mark.slow

@@ -32,13 +32,12 @@ def test_the_papers_orbit(eccentric):
 
 
 def test_field_changes_along_the_orbit_as_the_force_says(eccentric):
+    """In the harmonics that the motion has. A derivative magnifies the errors in the higher ones."""
     result, _ = eccentric
-    rate = (
-        fourier.derivative(result.Phi).real
-        * result._solution.worldline.motion(result.chi).chi_dot
-        / result._solution.worldline.motion(result.chi).proper_dot
-    )
-    assert abs(rate + result.effects.mass_rate).max() < 1e-4 * abs(rate).max()
+    now = result._solution.worldline.motion(result.chi)
+    slope = fourier.derivative(result.Phi).real
+    mismatch = np.fft.rfft(slope + result.effects.mass_rate * now.proper_dot / now.chi_dot, norm="forward")
+    assert 2 * abs(mismatch[:8]).sum() < 1e-4 * abs(slope).max()
 
 
 def test_the_parts_against_those_of_the_reference(eccentric):
@@ -67,7 +66,7 @@ def test_a_corrupted_force_fails_the_balance(name, m, factor, request):
 @pytest.fixture(scope="module")
 def ringing():
     """The low modes of a close periapsis, whose force has harmonics that the source lacks."""
-    return {"a": 0.99, "p": 3, "e": 0.7, "m_max": 2, "n_theta": 12, "order": 2, "duration": 600}
+    return {"a": 0.99, "p": 3, "e": 0.7, "m_max": 2, "n_theta": 12, "order": 2, "duration": 600, "stepper": "explicit"}
 
 
 def test_the_force_and_the_waveform_are_right_between_the_samples(ringing):
@@ -98,15 +97,18 @@ def test_error_bar_admits_too_few_modes_or_tails(eccentric):
 
 
 @pytest.mark.parametrize("orbit", [pytest.param(o, marks=[] if o[2] == 0.5 else slow) for o in ECCENTRIC])
-def test_defaults(orbit):
-    result = kerrforce.run(**dict(zip("ape", orbit, strict=True)))
+@pytest.mark.parametrize("stepper", ["implicit", pytest.param("explicit", marks=slow)])
+def test_defaults(orbit, stepper):
+    result = kerrforce.run(**dict(zip("ape", orbit, strict=True)), stepper=stepper)
     assert_within(result, 1e-3)
     assert_fluxes(result, 1e-3)
 
 
 @slow
 @pytest.mark.parametrize("orbit", ECCENTRIC)
-@pytest.mark.parametrize("settings", [{"order": 6}, {"tolerance": 1e-3}, {"tolerance": 1e-5}, {"tolerance": 1e-6}])
+@pytest.mark.parametrize(
+    "settings", [{"order": 6}, {"tolerance": 1e-3}, {"tolerance": 1e-5}, {"tolerance": 1e-6}, {"tolerance": 1e-8}]
+)
 def test_more_digits(orbit, settings):
     result = kerrforce.run(**dict(zip("ape", orbit, strict=True)), **settings)
     assert_within(result, settings.get("tolerance", 2e-5))
@@ -148,8 +150,9 @@ def test_order_six_on_orbits_with_no_reference(a, p, e):
 
 
 @slow
-def test_just_outside_the_separatrix():
-    result = kerrforce.run(a=0, p=6.41, e=0.2)
+@pytest.mark.parametrize("p", [6.41, 6.400001])
+def test_just_outside_the_separatrix(p):
+    result = kerrforce.run(a=0, p=p, e=0.2)
     assert result.relative_error < 2e-3
     assert result.notes == []
 

@@ -27,6 +27,10 @@ def inverse_metric(a, r):
     )
 
 
+def effects_of(orbit, table):
+    return _effects.effects(orbit, orbit, table, table, np.zeros(4), 1)
+
+
 def test_projected_force_is_orthogonal_to_the_velocity(eccentric):
     result, _ = eccentric
     effects = result.effects
@@ -66,7 +70,7 @@ def test_mean_rates_against_the_fluxes_and_kerrgeopy(name, request):
 
 def test_every_effect_has_an_error_that_holds(eccentric):
     result = eccentric[0]
-    exact = _effects.effects(result._solution.worldline, force(0.5, 10, 0.2), np.zeros(4), 1, slice(None))
+    exact = effects_of(result._solution.worldline, force(0.5, 10, 0.2))
     for name, true in dataclasses.asdict(exact).items():
         if name != "frequency_shift":
             value, error = (np.ravel(getattr(part, name)) for part in (result.effects, result.effects.error))
@@ -82,7 +86,7 @@ def test_the_rate_of_e_keeps_its_digits_as_e_vanishes():
     def rate_over_e(e):
         chi = np.arange(16) * np.pi / 8
         made_up = np.array([0 * chi, 1 + e * np.cos(chi), e * np.sin(chi), -30 + e * np.cos(chi)]).T
-        return _effects.effects(bound_orbit(0.6, 10, e), made_up, np.zeros(4), 1, slice(None)).mean_e_rate / e
+        return effects_of(bound_orbit(0.6, 10, e), made_up).mean_e_rate / e
 
     assert_allclose(rate_over_e(1e-8), rate_over_e(1e-4), rtol=1e-5)
 

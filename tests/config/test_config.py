@@ -5,6 +5,7 @@ import pytest
 from conftest import QUICK
 
 from kerrforce._config.request import Request
+from kerrforce._config.resolve import resolve
 
 
 @pytest.mark.parametrize(
@@ -14,12 +15,14 @@ from kerrforce._config.request import Request
         ("a=0 p=3", "p = 3 is at or inside the light ring, which lies at p = 3 "),
         ("a=0.9 x=-1 p=3.5", "p = 3.91027 for a retrograde orbit"),
         ("a=0 p=6.4 e=0.2", "separatrix, which lies at p = 6.4 "),
-        ("start=ramp duration=5000 a=0 p=7.000001 e=0.5", "is only 1e-06 outside the separatrix"),
+        ("start=ramp duration=5000 a=0 p=7.000001 e=0.5 courant=0.9", "is only 1e-06 outside the separatrix"),
         ("x=0.5", "Choose 1 or -1"),
         ("p=nan", "finite"),
         ("a=inf", "finite"),
         ("e=-0.1", "orbit.e"),
-        ("e=1", "orbit.e"),
+        ("e=0.991", "less than or equal to 0.99"),
+        ("stepper=euler", "'implicit' or 'explicit'"),
+        ("stepper=implicit courant=0.5", "is for the explicit stepper"),
         ("e=0.1", '"steady" needs a circular orbit'),
         ("start=ramp", "duration = 0 takes no steps"),
         ("start=ramp e=0.1 duration=10", "less than one radial period"),
@@ -102,6 +105,21 @@ def test_bad_options(cli, quick, options):
     done = cli("run", quick, *options)
     assert done.status == 2
     assert f"{options[1]} cannot be used" in done.err
+
+
+@pytest.mark.parametrize(
+    ("settings", "stepper"),
+    [
+        ({}, "implicit"),
+        ({"e": 0.5}, "implicit"),
+        ({"courant": 0.9}, "explicit"),
+        ({"e": 0.5, "stepper": "Explicit"}, "explicit"),
+        ({"start": "steady"}, "explicit"),
+        ({"start": "steady", "duration": 100}, "implicit"),
+    ],
+)
+def test_the_choice_of_stepper(settings, stepper):
+    assert resolve(Request().overriding({"a": 0, "p": 10} | settings).check()).settings.stepper == stepper
 
 
 def test_init_keeps_what_is_there(cli, tmp_path):

@@ -24,7 +24,6 @@ class Cluster:
             port = probe.getsockname()[1]
         self.address, self.folder, self.processes = f"tcp://127.0.0.1:{port}", folder, []
         self.scheduler = self.start("scheduler", "--port", str(port))
-        self.wait_for_workers(0)
 
     def start(self, *words):
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -46,10 +45,13 @@ class Cluster:
 @pytest.fixture
 def cluster(tmp_path_factory):
     cluster = Cluster(tmp_path_factory.mktemp("elsewhere"))
-    yield cluster
-    for process in cluster.processes:
-        process.kill()
-        process.wait()
+    try:
+        cluster.wait_for_workers(0)
+        yield cluster
+    finally:
+        for process in cluster.processes:
+            process.kill()
+            process.wait()
 
 
 def kill_when(condition, process):

@@ -16,8 +16,8 @@ from kerrforce._running import runner
 
 pytestmark = pytest.mark.usefixtures("no_page")
 CONFIGS = {
-    "circular": "a = 0.6\np = 10\nm_max = 5\nn_theta = 24\nduration = 2500",
-    "eccentric": "a = 0.5\np = 8\ne = 0.2\nm_max = 5\ntolerance = 1e-3",
+    "explicit": "a = 0.6\np = 10\nm_max = 5\nn_theta = 24\nduration = 1200\ncourant = 0.9",
+    "implicit": "a = 0.5\np = 8\ne = 0.2\nm_max = 7\ntolerance = 1e-4\nsnapshot_interval = 50",
 }
 
 
@@ -72,7 +72,7 @@ def test_short_wall_limits_and_a_damaged_checkpoint_change_no_bit(unbroken, cli,
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_signals_second_writers_and_partial_reports(cli, quick, tmp_path, number):
-    quick.write_text("a = 0.6\np = 10\nm_max = 5\nn_theta = 16\nduration = 900000")
+    quick.write_text("a = 0.6\np = 10\nm_max = 5\nn_theta = 16\nduration = 900000\ncourant = 0.9")
     folder = tmp_path / "out"
     with launch("run", quick, "--out", folder) as process:
         try:

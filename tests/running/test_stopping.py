@@ -26,7 +26,7 @@ pytestmark = pytest.mark.usefixtures("no_page")
 
 
 def test_a_wide_orbit_stops_between_samples_and_each_call_gets_further(cli, quick, tmp_path):
-    quick.write_text("a = 0\np = 1000\nm_max = 0\nn_theta = 50")
+    quick.write_text("a = 0\np = 1000\nm_max = 0\nn_theta = 50\norder = 2\nstepper = 'explicit'")
     steps = []
     while len(steps) < 2:
         done = cli("run", quick, "--wall-limit", 0.01)
@@ -92,7 +92,7 @@ def test_work_that_cannot_be_interrupted_is_left_behind(monkeypatch):
 
 
 def test_a_whirling_orbit_says_that_it_is_long(cli, quick):
-    quick.write_text("a = 0\np = 7.001\ne = 0.5\nphases = 256")
+    quick.write_text("a = 0\np = 7.001\ne = 0.5\nphases = 256\nstepper = 'explicit'")
     done = cli("run", quick, "--wall-limit", 0.01)
     assert "This run is long" in done.err
     assert "whirls" in done.err

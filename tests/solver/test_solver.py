@@ -11,7 +11,8 @@ from kerrforce.solver import evolution
 from kerrforce.solver.banded import solve_shifted
 from kerrforce.solver.evolution import evolve
 from kerrforce.solver.grid import Resolution
-from kerrforce.solver.operator import Operator
+from kerrforce.solver.operator import Geometry, Operator
+from kerrforce.solver.steppers import implicit_spans
 from kerrforce.solver.steppers.explicit_packing import Marcher
 from kerrforce.source.worldlines import bound_orbit
 
@@ -37,13 +38,13 @@ def test_kernel_takes_the_runge_kutta_step_of_the_plain_operator(e):
     grid, chi = source.grid(SMALL), np.array([1.0, 1.0005, 1.001])
     field, push = rng.normal(size=(2, 2, 14, 57, 2)) @ [1, 1j]
     forcing = np.repeat(push[:, None, :5, 10:30], source.tabulated, axis=1)
-    stepper = Marcher(Operator(source.chart, grid, source.motion(source.tabulated), 3), forcing, 10)
+    stepper = Marcher(Operator(source.geometry(SMALL, source.tabulated), 3), forcing, 10)
     stepper.field = field
     stepper.march(chi, np.ones(3))
 
     def rates(phase, state):
-        operator = Operator(source.chart, grid, source.worldline.motion(phase, source.chart), 3)
-        change = (operator.c.clock * operator.rates(*state))[:, 0]
+        operator = Operator(Geometry(source.chart, grid, source.worldline.motion(phase, source.chart)), 3)
+        change = (operator.c.clock * operator.rates(*state[:, None]))[:, 0]
         change[:, :5, 10:30] += forcing[:, 0]
         return 0.001 * change
 
@@ -71,25 +72,32 @@ def test_order_of_convergence_in_time_and_its_estimate():
 
 
 @pytest.mark.parametrize(("m", "tolerance"), [(0, 1e-10), (1, 1e-7), (3, 1e-10)])
-def test_ramp_reaches_the_steady_solution(m, tolerance):
-    problem = problem_for(bound_orbit(0.6, 6), tube=0.5, duration=1500)
+@pytest.mark.parametrize("step", [None, 0.8])
+def test_ramp_reaches_the_steady_solution(m, tolerance, step, monkeypatch):
+    monkeypatch.setattr(implicit_spans, "_PULL", 0)  # without it the two steppers solve the same equations
+    problem = problem_for(bound_orbit(0.6, 6), tube=0.5, duration=1500, step=step)
     ramped, exact = evolve(problem, m, SMALL), steady(problem.source.worldline, 2, m, 14)
     assert abs(ramped.force[-1] - exact.force[0]).max() < tolerance * abs(exact.force).max()
 
 
 @pytest.mark.parametrize("m", [0, 2, 12])
-def test_long_evolution_stays_bounded_near_extremality(m):
-    mode = evolve(problem_for(bound_orbit(0.998, 2), tube=0.5, duration=3000), m, SMALL)
+@pytest.mark.parametrize("step", [None, 0.8])
+def test_long_evolution_stays_bounded_near_extremality(m, step):
+    mode = evolve(problem_for(bound_orbit(0.998, 2), tube=0.5, duration=3000, step=step), m, SMALL)
     exact = steady(bound_orbit(0.998, 2), 2, m, 14)
-    assert abs(mode.field - exact.field).max() < 1e-6 * abs(exact.field).max()
+    near = slice(32 if step else None)  # long steps differ at null infinity by their pull, at the grid's order
+    assert abs(mode.field - exact.field)[..., near].max() < 1e-6 * abs(exact.field).max()
+    assert abs(mode.field - exact.field).max() < 1e-3 * abs(exact.field).max()
 
 
 @pytest.mark.parametrize("m", [0, 2])
 @pytest.mark.parametrize("kept", [0, 1])
-def test_stopping_and_resuming_changes_no_bit(m, kept, monkeypatch):
+@pytest.mark.parametrize("step", [None, 0.8])
+def test_stopping_and_resuming_changes_no_bit(m, kept, step, monkeypatch):
     """With the stepper built afresh for each slice, as by another process, or kept between them."""
     monkeypatch.setattr(evolution.paused, "size", kept)
-    problem, mode = problem_for(bound_orbit(0.5, 7, 0.3), 2, 8, settled=(1e-5,) * 4, snapshot_interval=50), None
+    problem = problem_for(bound_orbit(0.5, 7, 0.3), 2, 8, settled=(1e-5,) * 4, step=step, snapshot_interval=50)
+    mode = None
     while not (mode and mode.finished):
         mode = evolve(problem, m, SMALL, mode, seconds=0)
     np.testing.assert_equal(dataclasses.asdict(mode), dataclasses.asdict(evolve(problem, m, SMALL)))
@@ -113,3 +121,17 @@ def test_the_slices_of_a_mode_share_one_operator(monkeypatch):
         mode = evolve(problem, 1, SMALL, mode, seconds=0)
     assert len(mode.tau) > 10
     assert built == [1]
+
+
+def test_the_tube_takes_the_puncture_off_inside_its_wall():
+    """The compiled forcing is the plain operator's commutator with the tube, and the effective source."""
+    source, rng = problem_for(bound_orbit(0.9, 6, 0.4), phases=8, step=0.8).source, np.random.default_rng(2)
+    table = source.table(SMALL, 3)
+    tube, operator = table.tube, Operator(table.geometry, 3)
+    terms = rng.normal(size=(*table.terms(3).shape, 2)) @ [1, 1j]
+    whole, inside = np.zeros((3, 8, 14, 57), complex), np.zeros((14, 57))
+    whole[..., tube.rows, tube.columns], inside[tube.rows, tube.columns] = tube.filled(terms), tube.inside
+    psi, pi, box = whole
+    expected = operator.rates(inside * psi, inside * pi) - inside * operator.rates(psi, pi)
+    expected[1] += inside * box / operator.inertia
+    assert_allclose(tube.forcing(operator, terms), expected[..., tube.rows, tube.columns], rtol=0, atol=1e-10)

@@ -38,7 +38,7 @@ def test_source_is_minus_box_of_the_puncture_by_finite_differences(e, x):
 @pytest.mark.parametrize("order", [2, 4, 6])
 def test_orders_of_the_source_and_of_the_puncture(order):
     particle = Particle(0.6, 8, 0.3, order=order)
-    points = near(particle, np.array([0.1, 0.05]))
+    points = near(particle, np.array([0.2, 0.1]))  # any closer, and the gap of order 6 is rounding
     source, gap = (
         particle.effective_source(*points),
         particle.puncture(*points) - particle.singular_field(*points),

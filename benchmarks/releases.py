@@ -1,0 +1,87 @@
+"""This checkout against the first release, which has only explicit steps, and against the frequency domain."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from .accuracy import CASES
+from .measure import best_of, command
+from .peer import Peer
+
+RELEASE = Path(__file__).parents[1] / ".venv/release"  # `make bench` installs it there
+STEADY = {"start": "steady", "duration": 0}
+RUNS = [
+    ((0.9, 10, 0.5), {"tolerance": 1e-5}),
+    ((0.5, 10, 0.2), {"tolerance": 1e-5}),
+    ((0.6, 10, 0), {"tolerance": 1e-8, **STEADY}),
+    ((0.5, 8, 0.9), {"tolerance": 1e-3}),
+    ((0.99, 3, 0.8), {"tolerance": 1e-3}),
+    ((0.5, 8, 0.9), {"tolerance": 1e-4}),
+    ((0.9, 8, 0.98), {"tolerance": 1e-4}),
+]
+FROM_THE_SHELL = [((0.9, 10, 0.5), {"tolerance": 1e-5}), ((0.6, 10, 0), {})]
+
+# It uses only what the first release has. The first two runs load the kernels, and a nudge to p keeps later ones from
+# sharing tables.
+TIMED_RUN = """
+import json, logging, resource, sys, time
+import kerrforce
+
+logging.disable()
+for e in 0, 0.1:
+    kerrforce.run(a=0, p=10, e=e, m_max=1, n_theta=12, phases=8, duration=400)
+settings, times = json.loads(sys.argv[1]), []
+while sum(times) < 3:
+    settings["p"] += 1e-12
+    start = time.perf_counter()
+    result = kerrforce.run(**settings, jobs=2)
+    times.append(time.perf_counter() - start)
+megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+print(json.dumps([min(times), result.relative_error, megabytes, kerrforce.__version__]))
+"""
+
+
+def _environment(released):
+    return os.environ | ({"PYTHONPATH": str(RELEASE)} if released else {})
+
+
+def _in_a_warm_process(settings, released):
+    words = [sys.executable, "-P", "-c", TIMED_RUN, json.dumps(settings)]
+    seconds, error, megabytes, version = json.loads(subprocess.check_output(words, env=_environment(released)))
+    print(f"  {version}: {seconds:.2f} s, stated error {error:.1e}, {megabytes:.0f} MB", flush=True)
+    return seconds
+
+
+def _from_the_shell(settings, released):
+    with tempfile.TemporaryDirectory() as folder:
+        (config := Path(folder, "config.toml")).write_text("\n".join(f"{k} = {v!r}" for k, v in settings.items()))
+        words = "run", config, "--out", folder, "--jobs", 2, "--force"
+        seconds = min(command(*words, cwd=folder, env=_environment(released)).wall for _ in range(2))
+    print(f"  {'the release' if released else 'this checkout'}, from the shell: {seconds:.1f} s", flush=True)
+    return seconds
+
+
+def _peer(orbit):
+    with threadpool_limits(1):
+        seconds = best_of(1 if orbit[2] else 5, Peer(*orbit, *CASES[orbit]["peer"][-1]).force).wall
+    print(f"  pybhpt: {seconds:.2f} s")
+    return seconds
+
+
+def releases():
+    peers = {}
+    for measure, runs in (_in_a_warm_process, RUNS), (_from_the_shell, FROM_THE_SHELL):
+        for orbit, options in runs:
+            print(f"(a, p, e) = {orbit}, {options}")
+            settings = dict(zip("ape", orbit, strict=True)) | options
+            ours = measure(settings, released=False)
+            if options.get("tolerance") != 1e-4:  # the release refuses one of those two, and is slow on the other
+                print(f"  over the release's time: {ours / measure(settings, released=True):.2f}")
+            if orbit in CASES and options:
+                peers[orbit] = peers.get(orbit) or _peer(orbit)
+                print(f"  over pybhpt's time: {ours / peers[orbit]:.2f}")

@@ -1,0 +1,284 @@
+"""Long steps, by collocation. They follow the field and not the grid, so an orbit takes only tens of them.
+
+A period is cut into equal steps of the worldline's clock. One that errs too much, or whose iteration fails, is halved,
+and stays so in the periods that follow. So each mode has steps of its own, which are short only where it rings.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kerrforce.source.arrays import Array
+from kerrforce.source.errors import NotFinite
+from kerrforce.source.stopping import Stop
+from kerrforce.source.worldlines.paced import pace
+
+from ..equations import Equations
+from ..grid import Resolution
+from ..mode import Mode
+from ..stencils import FIRST, GHOSTS
+from ..tables import Source
+from ..timeline import Timeline
+from . import radau
+from .base import Samples, State, Stepper, Targets, joined
+from .implicit_spans import Prepared, Preparer, Span
+from .implicit_step import Iteration, Solved, Waves
+from .mixing import Mixing
+from .radau import STAGES
+
+_MOST_HALVINGS = 10  # a step that fails after these is no slow iteration, but a fault
+_STEEPEST = 2  # more halvings than the step before has; one is too few as a close periapsis nears
+_ITERATION_SHARE = 0.5  # of a mode's target, for what the iteration leaves
+_STEP_SHARE = 1.0  # and for the step's own error
+# A wave that a step damps shows in its last term at half its size, and the errors of a few steps add up. On orbits that
+# ring, the true error was up to 2.8 times that term.
+_ERROR_PER_TERM = 3
+# Three times the noise measured in that term, as Psi, whose singular part is about 1 on any orbit. The field's own
+# falls with m, and grows on grids with more radial nodes than this. The puncture's is the same for all.
+_FIELD_ROUNDING, _NODES_FOR_MORE, _PUNCTURE_ROUNDING = 1e-14, 112, 2e-15
+_SPINNING_UP = 100  # times as much may be left in the first half period, where the start's transient is larger still
+_GUESSES_KEPT = 32e6  # bytes. Last period's stages save most of the iteration, but go into every checkpoint
+_SAMPLES_PER_STEP, _MOST_SAMPLES = 32, 4096  # enough for a step that is halved twice; they are thinned afterwards
+_PERIOD_SECONDS_PER_NODE_STEP = 2e-6  # for the forecast; measured on one core of a 2.5 GHz server
+_REFERENCE_GRID = 16  # the n_theta to which `Implicit.step` refers
+
+
+@dataclass(frozen=True)
+class Implicit:
+    step: float  # the longest, in dynamical times. Finer grids take shorter ones, so the ladder tests the step too
+
+    def stepper(self, equations: Equations, targets: Targets) -> "ImplicitStepper":
+        return ImplicitStepper(equations, targets, self._count(equations.source, equations.grid.n_theta))
+
+    def _count(self, source: Source, n_theta: int) -> int:
+        """Steps in a period. It is even, so that both turning points are at the end of one."""
+        now = source.motion(1)
+        span = 2 * np.pi * float(pace(now)[0] / now.chi_dot[0])
+        longest = self.step * math.cbrt(_REFERENCE_GRID / n_theta)
+        return 2 * math.ceil(span / longest / 2)
+
+    def samples(self, source: Source, least: int) -> int:
+        if source.worldline.stationary:
+            return least
+        wanted = min(_SAMPLES_PER_STEP * self._count(source, _REFERENCE_GRID), _MOST_SAMPLES / 2)
+        return int(least * 2 ** max(math.ceil(math.log2(wanted / least)), 0))
+
+    def seconds_per_period(self, source: Source, timeline: Timeline, resolution: Resolution) -> float:
+        nodes = resolution.n_r * resolution.n_theta
+        return _PERIOD_SECONDS_PER_NODE_STEP * nodes * self._count(source, resolution.n_theta)
+
+
+class _Taken(NamedTuple):
+    """A step that is solved, and whose samples are being read."""
+
+    solved: Solved
+    force: Array  # at the points
+    ends: Array  # Psi at the horizon and at null infinity: [point, end, theta]
+    outflow: Array  # the rates of `Samples.outflow` per step, at the stages
+    error: Array
+    too_long: bool
+
+
+@functools.lru_cache(4096)
+def _sampling(steps: int, place: int, samples: int) -> tuple[int, Array, Array]:
+    """The first sample that falls in a step, and the weights for their values and for the integrals between them."""
+    first, last = samples * place // steps + 1, samples * (place + 1) // steps
+    fractions = np.arange(first, last + 1) * steps / samples - place
+    return first, radau.values_at(fractions), np.diff(radau.integrals_to(np.r_[0, fractions, 1]), axis=0)
+
+
+class ImplicitStepper(Stepper):
+    remedy = 'Long steps fail on this grid: change grid.n_r, or set evolution.stepper = "explicit".'
+
+    def __init__(self, equations: Equations, targets: Targets, count: int) -> None:
+        self._equations, self._targets, self._count = equations, targets, count
+        self._timeline, self._tube, grid = equations.timeline, equations.table.tube, equations.grid
+        self._waves = Waves(grid, equations.m, equations.source.chart.a)
+        self.iteration = Iteration(grid.n_r + 1, self._waves)
+        self._probes = np.r_[0, grid.n_r, grid.particle + np.arange(-GHOSTS, GHOSTS + 1)]
+        self._prepared = Preparer(equations, self._waves, count)
+        self._force_per_psi = equations.force_per_psi(count)  # it differs from one step to the next
+        in_the_field = _FIELD_ROUNDING * max(grid.n_r / _NODES_FOR_MORE, 1) / max(equations.m, 1)
+        self._rounding = max(in_the_field, _PUNCTURE_ROUNDING) * self._force_per_psi
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self._tolerance = _ITERATION_SHARE * float(np.nanmin(targets.force / self._force_per_psi))
+        self._spin_up = self._timeline.period / 2 if self._timeline.cycle > 1 else 0
+        self._saved: State | None = None
+
+    # The state
+
+    def restore(self, state: State) -> None:
+        if self._saved is not None and state.interim is self._saved.interim:
+            return
+        interim, shape = state.interim, self._waves.packed(state.field).shape
+        self._start = interim["start"].reshape(shape) if interim else self._waves.packed(state.field)
+        halvings, places = interim.get("spans", np.r_[[0] * self._count, : self._count]).reshape(2, -1).tolist()
+        self._spans = list(map(Span, halvings, places))
+        self._period, self._at = map(int, interim.get("position", np.zeros(2)))
+        self._errors = list(interim.get("errors", np.zeros(4 * self._count)).reshape(-1, 4))
+        self._outflow: Array = interim.get("outflow", np.zeros(6)).reshape(2, 3)
+        remembered = (interim.get(name, np.zeros(0)).reshape(-1, self._start.size) for name in Mixing._fields)
+        self._mixing = Mixing(*remembered)
+        self._guesses = {int(key[6:]): guess for key, guess in interim.items() if key.startswith("guess_")}
+        self._taken: _Taken | None = None
+
+    def save(self) -> State:
+        """The field is that at the start of the step in hand, which another process then solves again."""
+        interim = {
+            "start": self._start.ravel(),
+            "spans": np.transpose(self._spans).ravel(),
+            "position": np.array([self._period, self._at]),
+            "errors": np.ravel(self._errors),
+            "outflow": self._outflow.ravel(),
+            **{name: fields.ravel() for name, fields in self._mixing._asdict().items()},
+            **{f"guess_{key}": guess for key, guess in self._guesses.items()},
+        }
+        self._saved = State(self._waves.unpacked(self._start), interim)
+        return self._saved
+
+    # Stepping
+
+    def _tau(self, span: Span) -> Array:
+        """Of the step's points."""
+        tau, period = self._prepared[span].tau, self._timeline.period
+        alike = span.place if self._timeline.cycle == 1 else 0  # the steps that were prepared as this one
+        return np.asarray(tau + self._period * period + alike * tau[-1])
+
+    def _attempt(self, span: Span) -> _Taken | None:
+        equations, prepared, tau = self._equations, self._prepared[span], self._tau(span)
+        drive = np.ones(STAGES + 1) if equations.ramp_is_over(tau[0]) else equations.drive(tau)
+        # The step before took the puncture's Pi off by its own slopes, and this one puts it back by its own.
+        start, before = self._start.copy(), self._prepared[self._spans[self._at - 1]]
+        start[1, self._tube.columns] += drive[0] * (before.puncture_rate[1] - prepared.puncture_rate[0])
+        tolerance = self._tolerance * (_SPINNING_UP if tau[-1] < self._spin_up else 1)
+        solved = self.iteration.solve(prepared.step, start, drive[1:], self._guesses.get(self._key(span)), tolerance)
+        return solved and self._read(solved, prepared, span.halvings)
+
+    def _key(self, span: Span) -> int:
+        return (self._count << span.halvings) + span.place
+
+    def _read(self, solved: Solved, prepared: Prepared, halvings: int) -> _Taken:
+        stages = np.array([solved.psi[self._probes], solved.pi[self._probes]])
+        points = np.concatenate([self._start[:, self._probes, :, None], stages], axis=3) @ self._waves.synthesis
+        psi, pi = (points[:, :, 0] + 1j * points[:, :, 1]).swapaxes(1, 2)  # [point, probe, theta]
+        at_particle = np.array([psi[:, 2 + GHOSTS, 0], psi[:, 2:, 0] @ FIRST, pi[:, 2 + GHOSTS, 0]])
+        force = np.einsum("kp,pkq->pq", at_particle, prepared.to_force)
+        outflow = self._equations.squares(psi[1:, :2], pi[1:, :2]) * prepared.step.c.clock[:, :1, None]
+        error, too_long = self._judge(force, psi[:, 1, 0], halvings)
+        error = error + solved.remainder * self._force_per_psi
+        return _Taken(solved, force, psi[:, :2], outflow, error, too_long)
+
+    def _judge(self, force: Array, wave: Array, halvings: int) -> tuple[Array, bool]:
+        """The last term of a step's polynomial bounds those that it lacks. Gives that, and whether it is too large.
+
+        A wave that a step is too long for is there at its start and gone from its stages, so it shows in that term.
+        """
+        last_term = abs(radau.HIGHEST_TERM @ force)
+        rounding = self._rounding * 2**halvings  # shorter steps only magnify it
+        error = last_term + (_ERROR_PER_TERM - 1) * np.maximum(last_term - rounding, 0)
+        spoils_force = (error > np.maximum(_STEP_SHARE * np.array(self._targets.force), rounding)).any()
+        return error, bool(spoils_force or abs(radau.HIGHEST_TERM @ wave) > self._targets.wave)
+
+    def _take(self) -> _Taken | None:
+        """Try the next step. If it will not do, halve it and give None."""
+        span = self._spans[self._at]
+        taken = self._attempt(span)
+        if taken and not (taken.too_long and self._may_shorten(span)):
+            return taken
+        if span.halvings == _MOST_HALVINGS:
+            raise NotFinite(
+                f"The steps of mode m = {self._equations.m} do not converge at tau = {self._tau(span)[0]:.0f}. "
+                f"{self.remedy}"
+            )
+        self._spans[self._at : self._at + 1] = span.halves()
+        self._errors.insert(self._at, self._errors[self._at])
+        if taken and self._has_room_for_a_guess(taken):
+            change = taken.solved.change.reshape(taken.solved.psi.shape)
+            self._guesses |= zip(map(self._key, span.halves()), (half.ravel() for half in _halved(change)), strict=True)
+        self._guesses.pop(self._key(span), None)
+        return None
+
+    def _may_shorten(self, span: Span) -> bool:
+        """The first period is all transient. Later, a step stays within reach of the one before: that leaves some
+        noise on the grid, which a long step damps, and ever shorter ones would chase."""
+        shortest = min(self._spans[self._at - 1].halvings + _STEEPEST, _MOST_HALVINGS)
+        return self._timeline.cycle > 1 and self._period > 0 and span.halvings < shortest
+
+    def _has_room_for_a_guess(self, taken: _Taken) -> bool:
+        return self._timeline.cycle > 1 and len(self._guesses) * taken.solved.psi.nbytes < _GUESSES_KEPT
+
+    def _finish_step(self, taken: _Taken, outflow: Array) -> None:
+        psi, pi = taken.solved.psi, taken.solved.pi
+        if (key := self._key(self._spans[self._at])) in self._guesses or self._has_room_for_a_guess(taken):
+            self._guesses[key] = taken.solved.change
+        self._start, self._outflow = np.array([psi[:, :, -1], pi[:, :, -1]]), outflow
+        self._errors[self._at], self._taken = taken.error, None
+        self._at += 1
+        if self._at == len(self._spans):
+            self._period, self._at = self._period + 1, 0
+            self._hasten()
+
+    def _hasten(self) -> None:
+        """Once the periods are alike, start each from an estimate of the settled field."""
+        if self._timeline.cycle == 1 or not self._equations.ramp_is_over(self._period * self._timeline.period):
+            return
+        self._mixing = self._mixing.after(self._start.ravel())
+        self._start = self._mixing.starts[-1].reshape(self._start.shape)
+
+    def _samples_in_step(self) -> tuple[int, Array, Array]:
+        span, samples = self._spans[self._at], self._timeline.samples
+        first, values, integrals = _sampling(self._count << span.halvings, span.place, samples)
+        return first + self._period * samples, values, integrals
+
+    def advance(self, sample: int, until: int, pause: Stop) -> Samples | None:
+        batches: list[Samples] = []
+        while True:
+            taken = self._taken = self._taken or self._take()
+            if taken:
+                first, values, integrals = self._samples_in_step()
+                outflow = np.tensordot(integrals, taken.outflow, 1)
+                outflow[0] += self._outflow
+                due = slice(sample + 1 - first, min(until + 1 - first, len(values)))
+                if due.start < due.stop:
+                    batches.append(self._sampled(taken, sample, values[due], outflow[due]))
+                    sample = first + due.stop - 1
+                if sample == until:
+                    return joined(batches)
+                self._finish_step(taken, outflow[-1])
+            if pause():
+                return joined(batches)
+
+    def _sampled(self, taken: _Taken, before: int, weights: Array, outflow: Array) -> Samples:
+        kept = weights[self._timeline.takes_snapshot(before + 1 + np.arange(len(weights)))]
+        equators = [self._field_at(row)[0, 0] for row in kept]
+        return Samples(
+            weights @ taken.force, weights @ taken.ends[:, :, 0], weights @ taken.ends[:, 1], outflow, equators
+        )
+
+    def _field_at(self, weights: Array) -> Array:
+        assert self._taken
+        stages = np.array([weights[1:] @ self._taken.solved.psi, weights[1:] @ self._taken.solved.pi])
+        return self._waves.unpacked(weights[0] * self._start + stages)
+
+    def last_field(self, sample: int) -> Array:
+        first, values, _ = self._samples_in_step()
+        return self._field_at(values[sample - first])
+
+    def step_error(self, mode: Mode) -> Array:
+        """That of the worst step, with what its iteration left."""
+        assert self._taken
+        if self._timeline.cycle == 1:
+            return self._taken.error
+        return np.asarray(np.max([*self._errors[: self._at], self._taken.error, *self._errors[self._at + 1 :]], axis=0))
+
+    def trusted(self) -> Array:
+        return np.ones(self._timeline.cycle, bool)
+
+
+def _halved(change: Array) -> list[Array]:
+    """From the change of Psi over a step's stages to that over the stages of each half."""
+    weights = (radau.values_at((half + radau.POINTS) / 2) for half in (0, 1))
+    return [(half[1:, 1:] - half[0, 1:]) @ change for half in weights]

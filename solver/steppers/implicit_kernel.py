@@ -1,0 +1,327 @@
+"""One collocation step, compiled: the residual of the true equations, and a separable inverse to iterate with.
+
+Fields are arrays [r, part, stage, wave]. The parts are real and imaginary, and the waves are the eigenvectors of the
+polar Laplacian, padded to whole lanes. Time is counted in steps, and a slope in time is the collocation's.
+
+The equation for Psi gives Pi outright, so Psi alone is iterated on, until the equation for Pi holds too:
+
+    Pi = (slope of Psi)/clock - drift D1 Psi - i spin Psi - forcing + (the pull at null infinity)
+    lag = drift D1 Pi + i spin Pi + forcing - (slope of Pi)/clock
+    residual = curvature D2 Psi + ... + viscosity D8 Pi + (inertia - a^2 sin^2) lag
+"""
+
+from typing import Any
+
+import numpy as np
+
+from kerrforce.source.arrays import Array
+
+from ..stencils import CLOSURE, GHOSTS, WIDTH
+from .lanes import LANES, load, spread, store, vectorised
+from .radau import STAGES
+
+ROWS = 8  # that a product of matrices keeps in registers; the stages are a multiple of it
+HALF = GHOSTS + CLOSURE - 1  # the half-width of a product of two stencils, at the ends of the grid
+BAND = 2 * HALF + 1
+
+# The stencils at each node and stage. The first is complex; the rest are real.
+ON_PSI_RE, ON_PSI_IM, ON_PI, DRIFT, DRIFT_AND_PULL = range(5)
+KINDS = 5
+
+# Null infinity has a nearly null mode, ln(1/r), that long steps do not damp. So Psi there is pulled towards its
+# extrapolation from the nodes before, by this sixth difference.
+_SIXTH = np.array([0.0, 0, 1, -6, 15, -20, 15, -6, 1])
+
+_MOST_ROUNDS = 24  # past this, two steps of half the length are quicker
+_FASTEST = 0.1  # the least factor by which the changes are trusted to go on falling
+_STALLED, _ROUNDING = 0.5, 1e-11  # a change that falls more slowly than this, and is this small, is rounding
+
+_ZERO = np.zeros(LANES)
+
+
+@vectorised
+def _window(i: int, nodes: int) -> int:
+    """The first node of the stencils at node i."""
+    return min(max(i - GHOSTS, 0), nodes - WIDTH)
+
+
+@vectorised
+def _fill_stencils(step: Any, stencils: Array) -> None:
+    c, nodes = step.c, len(stencils)
+    for i in range(nodes):
+        here = i - _window(i, nodes)
+        for j in range(STAGES):
+            for k in range(WIDTH):
+                D1, D2, D8 = step.differences[0, i, k], step.differences[1, i, k], step.differences[2, i, k]
+                stencils[i, ON_PSI_RE, j, k] = c.curvature[j, i] * D2 + c.slope[j, i].real * D1
+                stencils[i, ON_PSI_IM, j, k] = c.slope[j, i].imag * D1
+                stencils[i, ON_PI, j, k] = c.transport[j, i] * D1 + c.viscosity[j, i] * D8
+                stencils[i, DRIFT, j, k] = stencils[i, DRIFT_AND_PULL, j, k] = c.drift[j, i] * D1
+                if i == nodes - 1:
+                    stencils[i, DRIFT_AND_PULL, j, k] -= step.pull / c.clock[j, i] * _SIXTH[k]
+            stencils[i, ON_PSI_RE, j, here] += c.potential[j, i].real
+            stencils[i, ON_PSI_IM, j, here] += c.potential[j, i].imag
+            stencils[i, ON_PI, j, here] += c.friction[j, i].real
+
+
+@vectorised
+def _multiply(a: Array, a_row: int, b: Array, b_row: int, out: Array, out_row: int, rows: int) -> None:
+    """A product of matrices that stay in the cache. Each begins at the given row of its array."""
+    for i in range(0, rows, ROWS):
+        n = a_row + i
+        for j in range(0, b.shape[1], LANES):
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = load(_ZERO, (0,))
+            for k in range(a.shape[1]):
+                x = load(b, (b_row + k, j))
+                s0, s1 = s0 + spread(a, (n, k)) * x, s1 + spread(a, (n + 1, k)) * x
+                s2, s3 = s2 + spread(a, (n + 2, k)) * x, s3 + spread(a, (n + 3, k)) * x
+                s4, s5 = s4 + spread(a, (n + 4, k)) * x, s5 + spread(a, (n + 5, k)) * x
+                s6, s7 = s6 + spread(a, (n + 6, k)) * x, s7 + spread(a, (n + 7, k)) * x
+            totals = s0, s1, s2, s3, s4, s5, s6, s7
+            for row in range(ROWS):
+                store(out, (out_row + i + row, j), totals[row])
+
+
+@vectorised
+def _rates(f: Array, variable: int, start: Array, step: Any, drive: Array, memory: Any, out: Array) -> None:
+    """(slope of f)/clock - drift D1 f - i spin f - forcing: for Psi that is Pi, and for Pi it is minus the lag.
+
+    The slope is taken of the changes since the start, which keeps a steady field exactly steady.
+    """
+    nodes, waves = len(f), f.shape[3]
+    stencils, work, slopes, spin, forcing = memory.stencils, memory.node, step.slopes, step.c.spin, step.forcing
+    kind = DRIFT if variable else DRIFT_AND_PULL
+    for i in range(nodes):
+        for part in range(2):
+            for j in range(STAGES):
+                for w in range(0, waves, LANES):
+                    store(work, (j, w), load(f, (i, part, j, w)) - load(start, (variable, i, part, w)))
+            _multiply(slopes, 0, work, 0, work, (1 + part) * STAGES, STAGES)
+        first, forced = _window(i, nodes), i - step.forced_from
+        for j in range(STAGES):
+            for w in range(0, waves, LANES):
+                re = load(work, (STAGES + j, w)) + spread(spin, (j, 0)) * load(f, (i, 1, j, w))
+                im = load(work, (2 * STAGES + j, w)) - spread(spin, (j, 0)) * load(f, (i, 0, j, w))
+                if 0 <= forced < forcing.shape[1]:
+                    re = re - spread(drive, (j,)) * load(forcing, (variable, forced, 0, j, w))
+                    im = im - spread(drive, (j,)) * load(forcing, (variable, forced, 1, j, w))
+                for k in range(WIDTH):
+                    drift = spread(stencils, (i, kind, j, k))
+                    re = re - drift * load(f, (first + k, 0, j, w))
+                    im = im - drift * load(f, (first + k, 1, j, w))
+                store(out, (i, 0, j, w), re)
+                store(out, (i, 1, j, w), im)
+
+
+@vectorised
+def _residual(psi: Array, pi: Array, start: Array, step: Any, polar: Any, drive: Array, memory: Any) -> None:
+    """Into the memory's field, in the basis that decouples the stages."""
+    nodes, waves, c = len(psi), psi.shape[3], step.c
+    stencils, work, out = memory.stencils, memory.node, memory.field
+    decouple, flat, values = step.decouple, polar.flat, polar.values
+    _rates(pi, 1, start, step, drive, memory, out)
+    lead = out.reshape(-1, waves)  # minus the lag, until the residual takes its place
+    for i in range(nodes):
+        first, row = _window(i, nodes), 2 * STAGES * i
+        _multiply(lead, row, flat, 0, work, 0, 2 * STAGES)
+        for j in range(STAGES):
+            friction, inertia = c.friction[j, i].imag, c.inertia[j, i]
+            for w in range(0, waves, LANES):
+                re = load(values, (w,)) * load(psi, (i, 0, j, w)) - friction * load(pi, (i, 1, j, w))
+                im = load(values, (w,)) * load(psi, (i, 1, j, w)) + friction * load(pi, (i, 0, j, w))
+                pi_re = load(work, (j, w)) - inertia * load(out, (i, 0, j, w))
+                pi_im = load(work, (STAGES + j, w)) - inertia * load(out, (i, 1, j, w))
+                cross_re = cross_im = load(_ZERO, (0,))
+                for k in range(WIDTH):
+                    u_re, u_im = load(psi, (first + k, 0, j, w)), load(psi, (first + k, 1, j, w))
+                    real, imaginary = spread(stencils, (i, ON_PSI_RE, j, k)), spread(stencils, (i, ON_PSI_IM, j, k))
+                    re, cross_re = re + real * u_re, cross_re - imaginary * u_im
+                    im, cross_im = im + real * u_im, cross_im + imaginary * u_re
+                    on_pi = spread(stencils, (i, ON_PI, j, k))
+                    pi_re = pi_re + on_pi * load(pi, (first + k, 0, j, w))
+                    pi_im = pi_im + on_pi * load(pi, (first + k, 1, j, w))
+                store(work, (j, w), re + cross_re + pi_re)
+                store(work, (STAGES + j, w), im + cross_im + pi_im)
+        _multiply(decouple, 0, work, 0, lead, row, 2 * STAGES)
+
+
+@vectorised
+def _frozen_bands(step: Any, stencils: Array) -> Array:
+    """The residual's response to Psi with the coefficients frozen, as banded matrices [power, tilt, r, band].
+
+    With x for the slope in time and t for a^2 sin^2, it is the sum of x^power t^tilt times these, and the Laplacian.
+    """
+    nodes, stages, clock = len(stencils), STAGES, step.c.clock[:, 0]
+    bands = np.zeros((3, 2, nodes, BAND), np.complex128)
+    drift = np.zeros((2, nodes, WIDTH))  # per step, without the pull and with it
+    on_psi, on_pi = np.zeros((2, nodes, WIDTH), np.complex128)
+    inertia, unit = np.zeros(nodes), (clock**-2).mean()
+    for i in range(nodes):
+        for j in range(stages):
+            inertia[i] += step.c.inertia[j, i] / clock[j] ** 2 / stages
+            on_pi[i, i - _window(i, nodes)] += 1j * step.c.friction[j, i].imag / clock[j] / stages
+            for k in range(WIDTH):
+                on_psi[i, k] += complex(stencils[i, ON_PSI_RE, j, k], stencils[i, ON_PSI_IM, j, k]) / stages
+                on_pi[i, k] += stencils[i, ON_PI, j, k] / clock[j] / stages
+                drift[0, i, k] += stencils[i, DRIFT, j, k] * clock[j] / stages
+                drift[1, i, k] += stencils[i, DRIFT_AND_PULL, j, k] * clock[j] / stages
+    # Per step, Pi is (x - drift) Psi, and the residual has (rest - mass x) times that.
+    for i in range(nodes):
+        first = _window(i, nodes)
+        for tilt in range(2):
+            mass = -unit if tilt else inertia[i]
+            bands[2, tilt, i, HALF] = -mass
+            for k in range(WIDTH):
+                node = first + k
+                rest = mass * (drift[0, i, k] + (step.growth if node == i else 0)) + (0 if tilt else on_pi[i, k])
+                bands[0, tilt, i, HALF + node - i] += 0 if tilt else on_psi[i, k]
+                bands[1, tilt, i, HALF + node - i] += rest + mass * drift[1, i, k]
+                for n in range(WIDTH):
+                    offset = _window(node, nodes) + n - i
+                    if -HALF <= offset <= HALF:  # the rest are zero
+                        bands[0, tilt, i, HALF + offset] -= rest * drift[1, node, n]
+    return bands
+
+
+@vectorised
+def _half_width(i: int, nodes: int) -> int:
+    """Of the factors, in row i."""
+    return HALF if min(i, nodes - 1 - i) < 2 * HALF - 2 * GHOSTS else 2 * GHOSTS
+
+
+@vectorised
+def _factorise_lanes(matrix: Array, tilt: Any, laplacian: Any, lu: Array) -> None:
+    nodes = len(lu)
+    for i in range(nodes):
+        half = _half_width(i, nodes)
+        for at in range(BAND):
+            store(lu, (i, at, 0, 0), matrix[0, i, at].real + matrix[1, i, at].real * tilt)
+            store(lu, (i, at, 1, 0), matrix[0, i, at].imag + matrix[1, i, at].imag * tilt)
+        for back in range(min(half, i), 0, -1):
+            l_re, l_im = load(lu, (i, HALF - back, 0, 0)), load(lu, (i, HALF - back, 1, 0))
+            for at in range(HALF + 1, HALF + 1 + _half_width(i - back, nodes)):
+                u_re, u_im = load(lu, (i - back, at, 0, 0)), load(lu, (i - back, at, 1, 0))
+                store(lu, (i, at - back, 0, 0), load(lu, (i, at - back, 0, 0)) - l_re * u_re + l_im * u_im)
+                store(lu, (i, at - back, 1, 0), load(lu, (i, at - back, 1, 0)) - l_re * u_im - l_im * u_re)
+        re, im = load(lu, (i, HALF, 0, 0)) + laplacian, load(lu, (i, HALF, 1, 0))
+        scale = 1.0 / (re * re + im * im)
+        inverse_re, inverse_im = re * scale, -1.0 * im * scale
+        store(lu, (i, HALF, 0, 0), inverse_re)
+        store(lu, (i, HALF, 1, 0), inverse_im)
+        for at in range(HALF + 1, HALF + 1 + half):
+            re, im = load(lu, (i, at, 0, 0)), load(lu, (i, at, 1, 0))
+            store(lu, (i, at, 0, 0), re * inverse_re - im * inverse_im)
+            store(lu, (i, at, 1, 0), re * inverse_im + im * inverse_re)
+
+
+@vectorised
+def _factorise(step: Any, polar: Any, stencils: Array, factors: Array) -> None:
+    """The LU factors of one banded system for each stage and wave: factors[stage, wave/LANES, r, band, part, lane].
+
+    The diagonal holds the pivots' inverses. There is no pivoting; if that fails, the iteration does not converge.
+    """
+    bands = _frozen_bands(step, stencils)
+    flat, values = polar.flat_diagonal, polar.values
+    for j in range(len(step.shifts)):
+        x = step.shifts[j]
+        matrix = bands[0] + x * (bands[1] + x * bands[2])
+        for block in range(factors.shape[1]):
+            _factorise_lanes(matrix, load(flat, (block * LANES,)), load(values, (block * LANES,)), factors[j, block])
+
+
+@vectorised
+def _substitute(factors: Array, x: Array) -> None:
+    """Forwards through the lower factor, and then backwards through the upper."""
+    nodes = len(x)
+    for j in range(STAGES):
+        for block in range(factors.shape[1]):
+            w = block * LANES
+            for sense in (1, -1):
+                for n in range(nodes):
+                    i = n if sense > 0 else nodes - 1 - n
+                    re, im = load(x, (i, 0, j, w)), load(x, (i, 1, j, w))
+                    more_re = more_im = load(_ZERO, (0,))
+                    for back in range(min(_half_width(i, nodes), n), 0, -1):
+                        at, k = HALF - sense * back, i - sense * back
+                        f_re, f_im = load(factors, (j, block, i, at, 0, 0)), load(factors, (j, block, i, at, 1, 0))
+                        x_re, x_im = load(x, (k, 0, j, w)), load(x, (k, 1, j, w))
+                        re, im = re - f_re * x_re, im - f_re * x_im
+                        more_re, more_im = more_re + f_im * x_im, more_im - f_im * x_re
+                    re, im = re + more_re, im + more_im
+                    if sense > 0:
+                        f_re, f_im = load(factors, (j, block, i, HALF, 0, 0)), load(factors, (j, block, i, HALF, 1, 0))
+                        re, im = re * f_re - im * f_im, re * f_im + im * f_re
+                    store(x, (i, 0, j, w), re)
+                    store(x, (i, 1, j, w), im)
+
+
+@vectorised
+def _correct(psi: Array, recouple: Array, memory: Any) -> float:
+    """Take the memory's field, back in the stages' own basis, from Psi. Returns the largest change on any sphere."""
+    waves, work, largest = psi.shape[3], memory.node, 0.0
+    decoupled, rows = memory.field.reshape(-1, waves), psi.reshape(-1, waves)
+    for first in range(0, len(rows), 2 * STAGES):
+        _multiply(recouple, 0, decoupled, first, work, 0, 2 * STAGES)
+        squares = load(_ZERO, (0,))
+        for row in range(2 * STAGES):
+            for w in range(0, waves, LANES):
+                change = load(work, (row, w))
+                store(rows, (first + row, w), load(rows, (first + row, w)) - change)
+                squares = squares + change * change
+        store(work, (0, 0), squares)
+        total = 0.0
+        for lane in range(LANES):
+            total += work[0, lane]
+        largest = largest if total <= largest or np.isnan(largest) else total
+    return float(np.sqrt(largest / STAGES))
+
+
+@vectorised
+def _add_start(f: Array, sign: float, start: Array, out: Array) -> None:
+    for i in range(len(f)):
+        for part in range(2):
+            for j in range(STAGES):
+                for w in range(0, f.shape[3], LANES):
+                    store(out, (i, part, j, w), load(f, (i, part, j, w)) + sign * load(start, (0, i, part, w)))
+
+
+@vectorised
+def solve(
+    step: Any,
+    polar: Any,
+    start: Array,
+    drive: Array,
+    tolerance: float,
+    fresh: bool,
+    memory: Any,
+    change: Array,
+    psi: Array,
+    pi: Array,
+) -> tuple[float, int]:
+    """Iterate from a guess of Psi's `change` since the start, and leave that, Psi and Pi at the solution.
+
+    Returns a bound on what is left of the error in Psi, which is infinite if the iteration fails, and the rounds.
+    """
+    if fresh:
+        _fill_stencils(step, memory.stencils)
+        _factorise(step, polar, memory.stencils, memory.factors)
+    _add_start(change, 1.0, start, psi)
+    sizes, remainder, rounds = np.zeros(_MOST_ROUNDS), np.inf, 0
+    while True:
+        _rates(psi, 0, start, step, drive, memory, pi)
+        if remainder <= tolerance:
+            _add_start(psi, -1.0, start, change)
+            return remainder, rounds
+        if rounds == _MOST_ROUNDS:
+            return np.inf, rounds
+        _residual(psi, pi, start, step, polar, drive, memory)
+        _substitute(memory.factors, memory.field)
+        size = sizes[rounds] = _correct(psi, step.recouple, memory)
+        ratio = max(size / sizes[rounds - 1], _FASTEST) if rounds else _STALLED
+        if ratio > _STALLED and size < _ROUNDING:
+            remainder = tolerance = size
+        elif not size < (sizes[rounds - 3] if rounds > 2 else np.inf):
+            return np.inf, rounds
+        else:
+            remainder = size * ratio / (1 - ratio) if ratio < 1 else np.inf
+        rounds += 1

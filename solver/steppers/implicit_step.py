@@ -1,0 +1,144 @@
+"""The equations of one long step, laid out for the kernel, and the iteration that solves them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kerrforce.source.arrays import Array
+
+from ..grid import Grid
+from ..operator import Coefficients, Operator
+from ..stencils import WIDTH
+from . import implicit_kernel as kernel
+from .lanes import LANES, aligned_zeros
+from .radau import SLOPES, STAGES
+
+
+class Polar(NamedTuple):
+    """The eigenvalues of the polar Laplacian, and a^2 sin^2 in the basis of its eigenvectors, the waves."""
+
+    values: Array
+    flat: Array  # it acts from the right
+    flat_diagonal: Array
+
+
+class Waves:
+    """Changes between fields [..., theta] and the kernel's [part, ..., wave]."""
+
+    def __init__(self, grid: Grid, m: int, a: float) -> None:
+        values, vectors = (part.real for part in np.linalg.eig(grid.polar_laplacian(m)))
+        if m == 0:
+            values[np.argmin(abs(values))] = 0
+        vectors = vectors / np.sqrt(abs(grid.polar_weights) @ vectors**2)  # so that their squares sum to a mean
+        self.count = -(-grid.n_theta // LANES) * LANES
+        padding = (0, self.count - grid.n_theta)
+        self.synthesis = np.pad(vectors.T, (padding, (0, 0)))  # [wave, theta]
+        self.analysis = np.pad(np.linalg.inv(vectors).T, ((0, 0), padding))
+        flat = aligned_zeros(self.count, self.count)
+        flat[:] = self.synthesis * a * a * grid.sin2 @ self.analysis
+        self.polar = Polar(np.pad(values, padding, constant_values=-1), flat, np.diag(flat).copy())
+
+    def packed(self, field: Array) -> Array:
+        """From [..., theta, r] to [..., r, part, wave]. The field may lack the last polar nodes, where it is zero."""
+        parts = np.stack([field.real, field.imag], axis=-3)
+        return np.asarray(np.moveaxis(parts, -1, -3) @ self.analysis[: field.shape[-2]])
+
+    def unpacked(self, parts: Array) -> Array:
+        """From [..., r, part, wave] to [..., theta, r]."""
+        values = parts @ self.synthesis
+        return np.asarray((values[..., 0, :] + 1j * values[..., 1, :]).swapaxes(-1, -2))
+
+
+class Step(NamedTuple):
+    """All that the kernel needs of one step."""
+
+    c: Coefficients  # [stage, r]
+    differences: Array  # D1, D2 and D8: [3, r, node of the stencil]
+    pull: float  # per step, on Psi at null infinity
+    forcing: Array  # [variable, r, part, stage, wave], from the node `forced_from`
+    forced_from: int
+    growth: float  # of ln(clock), over the step
+    slopes: Array  # from the changes since the start to the rates per unit tau
+    shifts: Array  # the eigenvalues of the slope in the frame that turns with the particle
+    decouple: Array  # from [part and stage] to its eigenvectors
+    recouple: Array
+
+
+def _as_real(matrices: Array) -> Array:
+    return np.block([[matrices.real, -matrices.imag], [matrices.imag, matrices.real]])
+
+
+def steps_from(operator: Operator, forcing: Array, forced_from: int, waves: Waves, pull: float) -> list[Step]:
+    """`operator` and `forcing` are at the points of several steps in turn, and their clock counts steps."""
+    count = len(operator.c.clock) // (STAGES + 1)
+    at_points = Coefficients(*(part.reshape(count, STAGES + 1, -1) for part in operator.c))
+    c = Coefficients(*(part[:, 1:].copy() for part in at_points))
+    parts = forcing.view(float).reshape(2, count, STAGES + 1, *forcing.shape[2:], 2)[:, :, 1:]
+    by_theta = np.ascontiguousarray(parts.transpose(1, 0, 4, 5, 2, 3))  # [step, variable, r, part, stage, theta]
+    pushes = by_theta.reshape(-1, by_theta.shape[-1]) @ waves.analysis[: by_theta.shape[-1]]
+    pushes = pushes.reshape(*by_theta.shape[:-1], -1)
+    W, clock, spin = SLOPES[1:, 1:], c.clock[..., 0], c.spin[..., 0]
+    growth = np.log(at_points.clock[:, -1, 0] / at_points.clock[:, 0, 0])
+    shifts, vectors = np.linalg.eig(W - 1j * (spin * clock)[:, None] * np.eye(STAGES))
+    decouple, recouple = _as_real(np.linalg.inv(vectors)), _as_real(vectors)
+    return [
+        Step(
+            c=Coefficients(*(part[n] for part in c)),
+            differences=operator.grid.radial_stencils,
+            pull=pull,
+            forcing=pushes[n],
+            forced_from=int(forced_from),
+            growth=float(growth[n]),
+            slopes=W / clock[n, :, None],
+            shifts=shifts[n].copy(),
+            decouple=decouple[n].copy(),
+            recouple=recouple[n].copy(),
+        )
+        for n in range(count)
+    ]
+
+
+class Solved(NamedTuple):
+    psi: Array  # at the stages, as the kernel has them
+    pi: Array
+    change: Array  # of Psi since the start, flattened: the best guess for the same step of the next period
+    remainder: float  # a bound on what the iteration has left in Psi
+
+
+class Memory(NamedTuple):
+    """What the kernel works in."""
+
+    stencils: Array  # [r, kind, stage, node of the stencil]
+    factors: Array
+    field: Array
+    node: Array
+
+
+class Iteration:
+    """Solves the steps of one mode on one grid."""
+
+    def __init__(self, nodes: int, waves: Waves) -> None:
+        self._polar, self._shape = waves.polar, (nodes, 2, STAGES, waves.count)
+        self._memory = Memory(
+            stencils=np.zeros((nodes, kernel.KINDS, STAGES, WIDTH)),
+            factors=aligned_zeros(STAGES, waves.count // LANES, nodes, kernel.BAND, 2, LANES),
+            field=aligned_zeros(*self._shape),
+            node=aligned_zeros(3 * STAGES, waves.count),
+        )
+        self._answer = aligned_zeros(2, *self._shape)
+        self._factorised: Step | None = None
+        self.rounds = 0  # in all, for benchmarks
+
+    def solve(self, step: Step, start: Array, drive: Array, guess: Array | None, tolerance: float) -> Solved | None:
+        """None if it does not converge. `start` is [variable, r, part, wave], and `drive` scales the forcing.
+
+        The next call overwrites the Psi and Pi that this one gives.
+        """
+        change = np.zeros(self._shape) if guess is None else guess.reshape(self._shape).copy()
+        fresh, self._factorised = step is not self._factorised, step
+        psi, pi = self._answer
+        remainder, rounds = kernel.solve(
+            step, self._polar, start, drive, tolerance, fresh, self._memory, change, psi, pi
+        )
+        self.rounds += rounds
+        return Solved(psi, pi, change.ravel(), remainder) if np.isfinite(remainder) else None

@@ -1,0 +1,161 @@
+"""Long steps, one mode at a time."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from problems import problem_for
+
+from kerrforce.solver.evolution import Evolution, evolve
+from kerrforce.solver.grid import Resolution
+from kerrforce.solver.operator import Geometry, Operator
+from kerrforce.solver.steppers import implicit, implicit_spans
+from kerrforce.solver.steppers.implicit_step import Iteration, Waves, steps_from
+from kerrforce.solver.steppers.radau import POINTS, SLOPES, STAGES
+from kerrforce.source import fourier
+from kerrforce.source.errors import NotFinite
+from kerrforce.source.stopping import never
+from kerrforce.source.worldlines import bound_orbit
+
+SMALL = Resolution(56, 14)
+LOOSE = (1e-3,) * 4  # no step is halved for these targets
+
+
+def plain_step(operator, start, forcing, pull):
+    """The twin of the kernel: all the stages as one dense system. Arrays are [variable, point, theta, r]."""
+
+    def defect(field):
+        rates = operator.c.clock * np.moveaxis(operator.rates(field[..., 0, :, :, :], field[..., 1, :, :, :]), 0, -4)
+        rates[..., 0, :, :, -1] -= pull * np.diff(field[..., 0, :, :, -7:], 6)[..., 0]
+        return (np.einsum("ij,...jtr->...itr", SLOPES, field) - rates)[..., 1:, :, :]
+
+    shape = (2, STAGES, *start.shape[1:])
+    units = np.pad(np.eye(np.prod(shape)).reshape(-1, *shape), [(0, 0), (0, 0), (1, 0), (0, 0), (0, 0)])
+    known = np.pad(start[:, None], [(0, 0), (0, STAGES), (0, 0), (0, 0)])
+    source = (operator.c.clock * forcing)[:, 1:] - defect(known)
+    return np.linalg.solve(defect(units).reshape(len(units), -1).T, source.ravel()).reshape(shape)
+
+
+@pytest.mark.parametrize("e", [0, 0.6])
+def test_kernel_against_its_plain_twin(e):
+    source, rng, width = problem_for(bound_orbit(0.9, 6, e), step=0.8).source, np.random.default_rng(1), 0.2
+    grid, now = source.grid(Resolution(24, 5)), source.worldline.motion(1 + width * POINTS, source.chart)
+    operator = Operator(Geometry(source.chart, grid, now._replace(chi_dot=now.chi_dot / width)), 2)
+    start, forcing = rng.normal(size=(2, 5, 25, 2)) @ [1, 1j], np.zeros((2, STAGES + 1, 5, 25), complex)
+    forcing[..., :3, 8:16] = rng.normal(size=(2, STAGES + 1, 3, 8, 2)) @ [1, 1j]
+    waves = Waves(grid, 2, 0.9)
+    (step,) = steps_from(operator, forcing[..., :3, 8:16].copy(), 8, waves, pull=0.7)
+    solved = Iteration(25, waves).solve(step, waves.packed(start), np.ones(STAGES), None, 1e-9)
+    found = waves.unpacked(np.moveaxis([solved.psi, solved.pi], 3, 1))
+    expected = plain_step(operator, start, forcing, 0.7)
+    assert abs(found[0] - expected[0]).max() < 10 * solved.remainder < 1e-8
+    assert_allclose(found[1], expected[1], rtol=0, atol=1e-7)
+
+
+def stepped(orbit, m, step, targets, grid=SMALL, order=4):
+    """The mode, with all its samples, and its stepper."""
+    problem = problem_for(orbit, order, 48, settled=targets, step=step, duration=3 * orbit.period)
+    evolution = Evolution(problem.with_cycle(768), m, grid)
+    mode = evolution.start()
+    while not mode.finished:
+        mode = evolution.advance(mode, never)
+    return mode, evolution.stepper
+
+
+def gap(first, second):
+    return abs(first.last_cycle() - second.last_cycle()).max(axis=0)
+
+
+def test_order_of_convergence_in_time(monkeypatch):
+    """Without the pull, which is a difference in space whose strength follows the step."""
+    monkeypatch.setattr(implicit_spans, "_PULL", 0)
+    monkeypatch.setattr(implicit, "_STEP_SHARE", np.inf)
+    orbit = bound_orbit(0.5, 8, 0.4)
+    coarse, middle, fine = (stepped(orbit, 2, step, (1e-13,) * 4)[0] for step in (0.8, 0.4, 0.1))
+    assert np.log2(gap(coarse, fine)[0] / gap(middle, fine)[0]) > 6
+    for mode in coarse, middle:
+        assert (gap(mode, fine) < mode.time_step_error).all()
+        assert (gap(mode, fine) > mode.time_step_error / 100).any()
+
+
+def test_the_budget_sees_ringing_that_long_steps_damp_and_short_ones_bring_it_back(monkeypatch):
+    monkeypatch.setattr(implicit_spans, "_PULL", 0)
+    orbit, target = bound_orbit(0.99, 3, 0.8), (1e-6,) * 4
+    (adapted, stepper), (fine, _) = stepped(orbit, 2, 0.8, target), stepped(orbit, 2, 0.08, (1e-8,) * 4)
+    monkeypatch.setattr(implicit, "_STEP_SHARE", np.inf)
+    damped, _ = stepped(orbit, 2, 0.8, target)
+
+    def ringing(mode):
+        """The size of Phi's fast part, near apoapsis."""
+        x, late = np.linspace(-1, 1, 64), mode.last_cycle()[352:416, 0]
+        return np.std(late - np.polyval(np.polyfit(x, late, 6), x))
+
+    assert ringing(damped) < 0.5 * ringing(fine)
+    assert_allclose(ringing(adapted), ringing(fine), rtol=0.02)
+    assert (gap(damped, fine) < damped.time_step_error).all()
+    assert (gap(adapted, fine) < np.minimum(adapted.time_step_error + adapted.unsettled, gap(damped, fine) / 10)).all()
+    assert {span.halvings for span in stepper._spans} > {1, 2}
+
+
+def test_the_budget_sees_what_the_iteration_leaves(monkeypatch):
+    orbit = bound_orbit(0.5, 8, 0.4)
+    exact, _ = stepped(orbit, 2, 0.2, (1e-9,) * 4)
+    rough, _ = stepped(orbit, 2, 0.2, LOOSE)
+    assert (gap(rough, exact) < rough.time_step_error).all()
+    assert (gap(rough, exact) > 2 * exact.time_step_error).any()
+
+
+def test_mixing_reaches_the_same_monopole_sooner(monkeypatch):
+    problem = problem_for(bound_orbit(0.5, 8, 0.2), 4, 16, settled=(1e-11,) * 4, step=0.8)
+    mixed = evolve(problem, 0, SMALL)
+    monkeypatch.setattr(implicit.ImplicitStepper, "_hasten", lambda _: None)
+    plain = evolve(problem, 0, SMALL)
+    assert mixed.tau[-1] < 0.6 * plain.tau[-1]
+    apart = abs(mixed.last_cycle()[:: mixed.cycle // 16] - plain.last_cycle()[:: plain.cycle // 16]).max(axis=0)
+    assert (apart <= mixed.unsettled + plain.unsettled).all()
+
+
+def test_steps_do_not_chase_the_noise_of_the_step_before():
+    problem = problem_for(bound_orbit(0.5, 10, 0.2), 6, 32, tube=0.7, settled=(1e-13, 1e-14, 3e-15, 2e-13), step=0.8)
+    evolution = Evolution(problem, 16, Resolution(80, 20))
+    mode = evolution.start()
+    while not mode.finished:
+        mode = evolution.advance(mode, never)
+    assert len(evolution.stepper._spans) < 40
+
+
+def test_an_iteration_that_fails_is_retried_with_a_shorter_step():
+    """Two steps a period are far too few."""
+    orbit, target = bound_orbit(0.9, 6, 0.8), (1e-6,) * 4
+    failures, solve = [], Iteration.solve
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Iteration, "solve", lambda *arguments: solve(*arguments) or failures.append(1))
+        retried, _ = stepped(orbit, 2, 10, target)
+    usual, _ = stepped(orbit, 2, 0.8, target)
+    assert failures
+    assert (gap(retried, usual) < retried.time_step_error + usual.time_step_error + retried.unsettled).all()
+    assert (retried.time_step_error < 1e-5).all()
+
+
+def test_an_iteration_that_never_converges_gives_no_result(monkeypatch):
+    monkeypatch.setattr("kerrforce.solver.steppers.implicit_kernel.solve", lambda *_: (np.nan, 1))
+    with pytest.raises(NotFinite, match=r"m = 2 do not converge.*explicit"):
+        evolve(problem_for(bound_orbit(0.5, 8, 0.4), phases=16, step=0.8), 2, SMALL)
+
+
+@pytest.mark.parametrize("count", [7, 64])
+def test_interpolation_is_the_same_by_a_spline(count):
+    rng = np.random.default_rng(count)
+    values, chi = rng.normal(size=(count, 2, 2)) @ [1, 1j], rng.uniform(-10, 10, 40_000)
+    assert_allclose(fourier.interpolate(values, chi)[:100], fourier.interpolate(values, chi[:100]), rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize(("orbit", "order", "phases", "m"), [((0.9, 10, 0.5), 2, 16, 1), ((0.5, 8, 0.9), 4, 32, 7)])
+def test_the_error_of_the_table_holds(orbit, order, phases, m):
+    orbit, settings = bound_orbit(*orbit), {"settled": (1e-9,) * 4, "step": 0.6}
+    coarse, fine = (
+        evolve(problem_for(orbit, order, count, duration=2.5 * orbit.period, **settings), m, SMALL)
+        for count in (phases, 64)
+    )
+    apart = abs(coarse.last_cycle()[:: coarse.cycle // 32] - fine.last_cycle()[:: fine.cycle // 32]).max(axis=0)
+    assert (apart < coarse.table_error).all()
+    assert (apart > coarse.table_error / 10).any()
