@@ -18,7 +18,7 @@ from kerrforce.solver.mode import FLUXES, QUANTITIES
 
 Row = dict[str, Any]
 FORMAT_VERSION = 2  # it adds the errors of the rates to version 1
-_TEXT_SETTINGS = ("output.name", "evolution.start")
+_TEXT_SETTINGS = ("output.name", "evolution.start", "evolution.stepper")
 _RATES = ("mean_E_rate", "mean_L_rate", "mean_p_rate", "mean_e_rate")
 _NUMBERS = (
     *"apex",

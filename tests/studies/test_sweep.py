@@ -83,3 +83,9 @@ def test_sweep_as_a_function(quick, tmp_path, monkeypatch):
     returned = kerrforce.sweep(quick, out="kept")
     with xarray.open_dataset("kept/sweep.h5") as stored:
         assert stored.identical(returned)
+
+
+def test_a_swept_stepper_keeps_its_name():
+    steppers = ["implicit", "explicit"]
+    found = kerrforce.sweep(a=0.5, p=8, m_max=2, n_theta=12, duration=100, sweep={"stepper": steppers})
+    assert list(found["evolution.stepper"].values) == steppers
