@@ -24,9 +24,10 @@ RUNS = [
     ((0.5, 8, 0.9), {"tolerance": 1e-4}),
     ((0.9, 8, 0.98), {"tolerance": 1e-4}),
 ]
+UNBOUND, BOUND = {"a": 0, "v": 0.2, "b": 21}, {"a": 0.5, "p": 8, "e": 0.9}
 FROM_THE_SHELL = [((0.9, 10, 0.5), {"tolerance": 1e-5}), ((0.6, 10, 0), {})]
 
-# It uses only what the first release has. The first two runs load the kernels, and a nudge to p keeps later ones from
+# It uses only what the first release has. The first two runs load the kernels, and a nudge to a keeps later ones from
 # sharing tables.
 TIMED_RUN = """
 import json, logging, resource, sys, time
@@ -37,7 +38,7 @@ for e in 0, 0.1:
     kerrforce.run(a=0, p=10, e=e, m_max=1, n_theta=12, phases=8, duration=400)
 settings, times = json.loads(sys.argv[1]), []
 while sum(times) < 3:
-    settings["p"] += 1e-12
+    settings["a"] += 1e-12
     start = time.perf_counter()
     result = kerrforce.run(**settings, jobs=2)
     times.append(time.perf_counter() - start)
@@ -85,3 +86,11 @@ def releases():
             if orbit in CASES and options:
                 peers[orbit] = peers.get(orbit) or _peer(orbit)
                 print(f"  over pybhpt's time: {ours / peers[orbit]:.2f}")
+
+
+def scattering():
+    times = []
+    for orbit in UNBOUND, BOUND:
+        print(f"{orbit}, tolerance 1e-3")
+        times.append(_in_a_warm_process(orbit | {"tolerance": 1e-3}, released=False))
+    print(f"  unbound over bound: {times[0] / times[1]:.2f}")

@@ -27,6 +27,7 @@ _RAMP_FELT = 0.8  # of its length, after which a mode may be judged to have sett
 # The weight of the table's uncancelled terms in the error of each quantity. On the orbits tried, 3 was enough. Their
 # field is even about the particle, and hardly shows in F_r.
 _UNCANCELLED = np.array([4, 4, 0.5, 4])
+_GAP_POWERS = np.array([0, 1, 0])[:, None, None]  # with these the puncture's terms are constant far from the hole
 
 
 class Equations:
@@ -58,11 +59,14 @@ class Equations:
         frozen = self.timeline.schedule.steady_start or (source.long_steps and not worldline.stationary)
         if self.m and not frozen:
             return field, 0.0
-        entry = [int(worldline.start / (2 * np.pi) * source.phases)]
-        operator = Operator(self.table.geometry.at(entry), self.m)
-        field[1, tube.rows, tube.columns] = tube.forcing(operator, self.terms[:, entry])[1, 0]
-        field = operator.steady_state(field[1])
-        if worldline.stationary or self.m:
+        geometry = source.geometry_at_start(self.resolution)
+        operator = Operator(geometry, self.m)
+        steadier = self.terms * self.table.geometry.gap[:, 0] ** _GAP_POWERS
+        terms = worldline.sampling.interpolate(steadier.swapaxes(0, 1), [worldline.start]).swapaxes(0, 1)
+        terms = terms / geometry.gap[:, 0] ** _GAP_POWERS
+        field[:, tube.rows, tube.columns] = tube.forcing(operator, terms)[:, 0]
+        field = operator.steady_state(field)
+        if self.timeline.schedule.steady_start or worldline.stationary or self.m:
             return field, 1.0
         # The monopole conserves a Newman-Penrose constant. Unless it starts with the orbit's mean charge, it
         # creeps in as 1/tau^2.
@@ -100,15 +104,22 @@ class Equations:
         return np.asarray(np.stack([abs(pi) ** 2, (pi.conj() * psi).imag, abs(psi) ** 2], -2) @ self.grid.polar_weights)
 
     def force_per_psi(self, harmonic: float) -> Array:
-        """The most that a unit error in Psi does to the force, if it varies as this harmonic of the clock."""
+        """The most that a unit error in Psi does to the force, if it varies as this harmonic of the clock.
+
+        It is [phase, quantity], in units of the falloff.
+        """
         chart, m, now = self.source.chart, self.m, self.timeline.motion
         Phi = folding(m) / now.r
         frequency = m * abs(now.phi_dot) + harmonic * now.chi_dot
         tortoise = (now.r**2 + chart.a**2) / chart.metric(now.r).rr
         wavenumber = frequency * tortoise + (m + 1) / now.r
-        return np.asarray(np.max([Phi, frequency * Phi, wavenumber * Phi, m * Phi], axis=1))
+        force = np.transpose([Phi, frequency * Phi, wavenumber * Phi, m * Phi])
+        return np.asarray(force / self.timeline.falloff)
 
     def table_error(self) -> Array:
         """The harmonics that the table lacks are smaller than its last, and vary at about the same frequency."""
-        psi = self.table.missed(self.m, self.source.clock_error) + _UNCANCELLED * self.table.uncancelled(self.m)
-        return np.asarray(psi * self.force_per_psi(self.source.phases / 2))
+        source, table = self.source, self.table
+        psi = table.missed(self.m, source.clock_error) + _UNCANCELLED * table.uncancelled(self.m)
+        nearest = np.rint(np.linspace(0, len(psi), self.timeline.samples, endpoint=False)).astype(int) % len(psi)
+        credit = source.worldline.credit(source.worldline.readings(len(nearest)))[:, None]
+        return np.asarray((credit * psi[nearest] * self.force_per_psi(source.phases / 2)).max(axis=0))

@@ -135,7 +135,9 @@ class Evolution:
         timeline = self.timeline
         new = len(mode.tau) + np.arange(len(samples.force))
         tau = np.append(mode.tau, timeline.time(new))
-        squares = samples.outflow / (tau[new] - tau[new - 1])[:, None, None]
+        worldline = self.problem.source.worldline
+        credit = worldline.credit(worldline.start + timeline.spacing * (new - 0.5))
+        squares = samples.outflow * (credit / (tau[new] - tau[new - 1]))[:, None, None]
         waveform = mode.waveform.copy()
         waveform[timeline.phase(new[-timeline.cycle :]) % timeline.cycle] = samples.far[-timeline.cycle :]
         mode = dataclasses.replace(
@@ -186,7 +188,7 @@ class Evolution:
         """With the fewest samples that hold it, or that hold it nearly as well as all do."""
         if mode.cycle <= least:
             return mode
-        noise = np.minimum(2 * self._missed(mode, mode.force.real), _noise(mode))
+        noise = np.minimum(2 * self._missed_of_the_force(mode), _noise(mode))
         while mode.cycle > least and len(mode.tau) % 2 and self._resolves(fewer := mode.thinned(), noise):
             mode = fewer
         return mode
@@ -194,20 +196,27 @@ class Evolution:
     def _resolves(self, mode: Mode, noise: Array) -> bool:
         targets = self.problem.targets
         share = _SAMPLING_SHARE * np.array(targets.force)
-        holds_force = self._missed(mode, mode.force.real) <= np.max([share, mode.table_error, noise], axis=0)
+        holds_force = self._missed_of_the_force(mode) <= np.max([share, mode.table_error, noise], axis=0)
         waves = mode.signal[:, 1]
         last_cycle, before = waves[-mode.cycle :], waves[-2 * mode.cycle : -mode.cycle]
         transient = abs(last_cycle - before).max() if len(before) == mode.cycle else 0
         allowed = max(targets.wave, _SAMPLING_SHARE * transient)
-        return bool(holds_force.all() and self._missed(mode, waves) <= allowed)
+        return bool(holds_force.all() and self._missed(mode, waves).max() <= allowed)
 
     def _missed(self, mode: Mode, record: Array) -> Array:
-        """What the samples miss of one of the mode's records, in its last cycle."""
-        last_cycle = np.arange(len(record))[-mode.cycle :] * (self.timeline.cycle // mode.cycle)
-        curable = self.stepper.trusted()[self.timeline.phase(last_cycle)]
+        """What the samples miss of one of the mode's records, in its last cycle: [phase, ...]."""
+        stride = self.timeline.cycle // mode.cycle
+        phases = self.timeline.phase(np.arange(len(record))[-mode.cycle :] * stride)
         closed = record[-mode.cycle - 1 :]
         drift = np.linspace(closed[0], closed[-1], len(closed))  # of a transient, which is no fault of the samples
-        return np.asarray(fourier.unresolved((closed - drift)[1:])[curable].max(axis=0, initial=0))
+        missed = self.problem.source.worldline.sampling.unresolved((closed - drift)[1:][np.argsort(phases)])
+        return np.asarray((missed.T * self.stepper.trusted()[::stride]).T)
+
+    def _missed_of_the_force(self, mode: Mode) -> Array:
+        worldline = self.problem.source.worldline
+        readings = worldline.readings(mode.cycle)
+        weight = worldline.credit(readings)[:, None] / worldline.falloff(readings)
+        return np.asarray((self._missed(mode, mode.force.real) * weight).max(axis=0))
 
 
 def _noise(mode: Mode) -> Array:

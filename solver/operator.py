@@ -14,7 +14,7 @@ from kerrforce.source.worldlines.base import Motion
 
 from .banded import solve_shifted
 from .grid import Grid
-from .stencils import CLOSURE, FIRST, GHOSTS, ROUGHNESS, SECOND
+from .stencils import CLOSURE, FIRST, GHOSTS, PULL, ROUGHNESS, SECOND, WIDTH
 
 DISSIPATION = 0.3
 """The rate at which the shortest radial waves decay, in units of the rate at which light crosses a cell. It was found
@@ -44,23 +44,19 @@ class Coefficients(NamedTuple):
 
 
 class Geometry:
-    """All that the modes share of the operator, at some moments of the motion. Arrays are [phase, 1, r]."""
+    """All that the modes share of the operator, at some moments of the motion. Arrays are [phase, 1, r].
 
-    def __init__(self, chart: Chart, grid: Grid, motion: Motion) -> None:
+    Without `sliding`, the nodes are taken to stay at the z where they are.
+    """
+
+    def __init__(self, chart: Chart, grid: Grid, motion: Motion, sliding: bool = True) -> None:
         self.chart, self.grid, self.motion = chart, grid, motion
         self.now = Motion(*(np.reshape(value, (-1, 1, 1)) for value in motion))
         self.gap = self.now.r - horizon(chart.a)
         nodes = grid.radial.at(self.gap[..., 0])
         self.r, self.dr, self.bend = horizon(chart.a) + self.gap * nodes.z, self.gap * nodes.dz, nodes.bend
-        self.z, self.speed = nodes.z, self.now.r_dot * nodes.speed  # dr/d tau of each node
+        self.z, self.speed = nodes.z, self.now.r_dot * (nodes.speed if sliding else nodes.z)  # dr/d tau of each node
         self.wave = chart.wave_operator(self.r)
-
-    def at(self, phases: list[int]) -> "Geometry":
-        return (
-            self
-            if len(self.r) == 1
-            else Geometry(self.chart, self.grid, Motion(*(part[phases] for part in self.motion)))
-        )
 
 
 class Operator:
@@ -81,6 +77,7 @@ class Operator:
             clock=1 / now.chi_dot,
             spin=m * now.phi_dot,
         )
+        self._e_folds = abs(now.r_dot / geometry.gap).flat[0]  # of the grid in unit time, at the first phase
         self.c = Coefficients(*np.broadcast_arrays(*coefficients))
 
     @property
@@ -108,25 +105,41 @@ class Operator:
         return np.asarray((c.clock * np.maximum(abs(centre + root), abs(centre - root))).max(axis=(1, 2)))
 
     def steady_state(self, forcing: Array) -> Array:
-        """The (Psi, Pi) that a forcing of Pi holds constant, with the coefficients of the first phase, a turning point.
+        """The (Psi, Pi) that a forcing[variable, theta, r] holds constant, with the coefficients of the first phase.
 
-        The equation separates: one banded radial system for each eigenvalue of the polar matrix.
+        The equation separates: one banded radial system for each eigenvalue of the polar matrix. If the nodes drift,
+        that needs their share of the term in a^2 sin^2 left out, which falls as 1/r_p^2. Null infinity
+        is then pulled as it is by long steps.
         """
         c = Coefficients(*(part[0, 0, :, None] for part in self.c))
         omega, (D1, D2, D8) = c.spin[0, 0], self.grid.radial_differences
         radial = c.curvature * D2 + (c.slope - 1j * omega * c.transport) * D1 - 1j * omega * c.viscosity * D8
         radial += np.diagflat(c.potential - 1j * omega * c.friction + omega**2 * c.inertia)
+        drift = pulled = np.zeros(1)
+        if moving := c.drift.any():
+            drift = c.drift * D1
+            pulled = drift.copy()
+            pulled[-1, -WIDTH:] -= self._e_folds * PULL
+            on_pi = c.transport * D1 + c.viscosity * D8 + np.diagflat(c.friction + 1j * omega * c.inertia)
+            radial -= (on_pi + c.inertia * drift) @ pulled + 1j * omega * c.inertia * drift
+        half_width = CLOSURE - 1 + (GHOSTS if moving else 0)
         values, vectors = np.linalg.eig(self.polar - omega**2 * np.diag(self.flat))
         if self.m == 0:  # at null infinity the monopole's equation is its regularity condition, times 1/z
             values[np.argmin(abs(values))] = 0
 
-        def solve(forcing: Array) -> Array:
-            source = np.linalg.solve(vectors, -forcing * self.inertia[0])
-            return np.asarray(vectors @ solve_shifted(radial, CLOSURE - 1, values + 0j, source))
+        def solve(push: Array) -> Array:
+            source = np.linalg.solve(vectors, -push * self.inertia[0])
+            return np.asarray(vectors @ solve_shifted(radial, half_width, values + 0j, source))
 
-        psi = solve(forcing)
+        def with_pi(psi: Array) -> Array:
+            return np.array([psi, -1j * omega * psi - (psi @ pulled.T + forcing[0] if moving else 0)])
+
+        def residual(psi: Array) -> Array:
+            return np.asarray(forcing[1] + self.rates(*with_pi(psi))[1, 0])
+
+        psi = solve(residual(0 * forcing[0]) if moving else forcing[1])
         if self.m == 0:  # it far outweighs the force on a wide orbit, so its rounding is worth a second pass
-            residual = forcing + self.rates(psi, -1j * omega * psi)[1, 0]
-            residual[:, -1] = 0
-            psi += solve(residual)
-        return np.array([psi, -1j * omega * psi])
+            left = residual(psi)
+            left[:, -1] = 0
+            psi += solve(left)
+        return with_pi(psi)

@@ -27,11 +27,15 @@ _FOCUS = {2: 0.32, 4: 0.7, 6: 1.1}
 _NEAR_ZONE, _WAVELENGTH = 1.2, 0.6  # the wave zone begins at z = _NEAR_ZONE + _WAVELENGTH sqrt(size)
 _FARTHEST_WAVE_ZONE = 4  # where the nodes slide; further out, the last cells are too coarse for long steps to converge
 _HORIZON_WEIGHT, _WAVE_WEIGHT = 0.5, 1.5  # of the nodes that those two regions draw, against the particle's cluster
+# A particle that comes from infinity and leaves again is overtaken, far out, by its own burst scattered back from
+# further out still. Without nodes there the angle converges at less than second order. So some are spread evenly in
+# ln(z), out to this z.
+_BEYOND, _BEYOND_WEIGHT = 2000, 0.2
 _OUTSKIRTS, _OUTSKIRTS_PER_FOCUS = 0.45, 0.6  # their common factor. A tight cluster takes nodes from them
 
-# Sliding nodes are a Chebyshev series in ln(gap), which reaches rounding with this many terms at e = 0.99. Its
-# range is kept from vanishing with e, where its slope would be noise.
-_TERMS, _LEAST_RANGE = 36, 0.1
+# Sliding nodes are a Chebyshev series in ln(gap). It reaches rounding with this many terms, or this many for each
+# e-fold if that is more. Its range is kept from vanishing with e, where its slope would be noise.
+_LEAST_TERMS, _TERMS_PER_E_FOLD, _LEAST_RANGE = 36, 5, 0.1
 
 
 class Nodes(NamedTuple):
@@ -52,6 +56,7 @@ class RadialShape:
     wave_zone: float  # the z at which the field turns into waves
     focus: float  # the width in z of the cluster at the particle
     widest: float = 1  # the largest widening that the nodes follow
+    beyond: float = 0  # the weight of the nodes past the wave zone
 
     @classmethod
     def around(cls, worldline: Worldline, order: int, follows: bool) -> Self:
@@ -61,7 +66,9 @@ class RadialShape:
         if not follows or worldline.stationary:
             return cls(gap, throat, wave_zone, _FOCUS[order])
         widest = max((worldline.apoapsis - plus) / gap, math.exp(_LEAST_RANGE))
-        return cls(gap, throat, min(wave_zone, _FARTHEST_WAVE_ZONE), _FOCUS[order], widest)
+        # The hole's region reaches from the throat to the wave zone. Turned inside out, it would fold the grid.
+        wave_zone = max(min(wave_zone, _FARTHEST_WAVE_ZONE), throat)
+        return cls(gap, throat, wave_zone, _FOCUS[order], widest, 0 if worldline.repeats else _BEYOND_WEIGHT)
 
     def _blend(self, widening: Array, near_horizon: Array, waves: Array | float, particle: Array) -> Array:
         """The hole's region deepens as the particle leaves. It gets nodes as the root of its depth."""
@@ -73,7 +80,8 @@ class RadialShape:
         """The nodes that lie below z, up to a factor."""
         near_horizon = np.log((z * widening / self.throat + 1) / (z / self.wave_zone + 1))
         particle = np.arctan(1 / self.focus) + np.arctan((z - 1) / self.focus)
-        return self._blend(widening, near_horizon, z / (z + self.wave_zone), particle)
+        beyond = np.log((z / self.wave_zone + 1) / (z / _BEYOND + 1))
+        return self._blend(widening, near_horizon, z / (z + self.wave_zone) + self.beyond * beyond, particle)
 
     def total(self, widening: Array) -> Array:
         return self.count(1e200, widening)
@@ -83,7 +91,9 @@ class RadialShape:
         throat = self.throat / widening
         near_horizon = (self.wave_zone - throat) / ((z + throat) * (z + self.wave_zone))
         particle = self.focus / (self.focus**2 + (z - 1) ** 2)
-        return self._blend(widening, near_horizon, self.wave_zone / (z + self.wave_zone) ** 2, particle)
+        beyond = (_BEYOND - self.wave_zone) / ((z + self.wave_zone) * (z + _BEYOND))
+        waves = self.wave_zone / (z + self.wave_zone) ** 2 + self.beyond * beyond
+        return self._blend(widening, near_horizon, waves, particle)
 
 
 class RadialMap:
@@ -99,9 +109,9 @@ class RadialMap:
             self._fixed: Nodes | None = self._with_slopes(z, np.ones(1), z)
             self.farthest = abs(z - 1)
         else:
-            x = chebyshev.chebpts1(_TERMS)
+            x = chebyshev.chebpts1(max(_LEAST_TERMS, round(_TERMS_PER_E_FOLD * math.log(shape.widest))))
             z = self._placed(shape.widest ** ((x[:, None] + 1) / 2))
-            self._series = np.linalg.solve(chebyshev.chebvander(x, _TERMS - 1), np.log(z[:, 1:-1]))
+            self._series = np.linalg.solve(chebyshev.chebvander(x, len(x) - 1), np.log(z[:, 1:-1]))
             self._fixed, self.farthest = None, abs(z - 1).max(axis=0)  # from the particle, for each node
 
     def _moebius(self, widening: Array) -> tuple[Array, Array]:
@@ -133,7 +143,9 @@ class RadialMap:
         if self._fixed is not None:
             return Nodes(*(np.broadcast_to(part, (*np.shape(gap), len(part))) for part in self._fixed))
         widening, span = gap[..., None] / self._shape.least_gap, math.log(self._shape.widest)
-        terms = chebyshev.chebvander(2 * np.log(widening[..., 0]) / span - 1, _TERMS - 1).reshape(*gap.shape, -1)
+        terms = chebyshev.chebvander(2 * np.log(widening[..., 0]) / span - 1, len(self._series) - 1).reshape(
+            *gap.shape, -1
+        )
         z, sliding = np.zeros((2, *gap.shape, len(self._index)))
         z[..., 1:-1] = np.exp(terms @ self._series)
         sliding[..., 1:-1] = terms[..., :-1] @ chebyshev.chebder(self._series) * 2 / span  # d ln(z)/d ln(gap)

@@ -16,3 +16,7 @@ SECOND[GHOSTS] = -SECOND.sum()
 # Light only leaves through the two ends, so the ghost nodes just continue the polynomial through the last few.
 CLOSURE = 7
 EXTRAPOLATION = np.rint(np.vander(-1.0 - np.arange(GHOSTS), CLOSURE) @ np.linalg.inv(np.vander(np.arange(CLOSURE))))
+
+# Null infinity has a nearly null mode, ln(1/r), that long steps do not damp. So Psi there is pulled towards its
+# extrapolation from the nodes before, by this sixth difference.
+PULL = np.array([0.0, 0, 1, -6, 15, -20, 15, -6, 1])

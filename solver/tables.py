@@ -23,9 +23,10 @@ _LONGEST_REACH, _SHORTEST_REACH = 1.5, 0.675
 _REACH_PER_WAVELENGTH = 1.2  # over 1/(d phi/dt) at periapsis
 
 _LEAST_KEPT, _MOST_KEPT, _THREADS_PER_TABLE = 3, 17, 3  # tables in memory, against building one twice
-_LARGE_TABLE, _FEW_MODES = 2_400_000, 8  # modes times phases times nodes, about 75 MB; past it, fewer modes share one
+_LARGE_TABLE, _FEW_MODES = 2_400_000, 4  # modes times phases times nodes, about 75 MB; past it, fewer modes share one
 
 _grids: Shared[Grid] = Shared(8)
+_starts: Shared[Geometry] = Shared(8)
 _punctures: Shared[list[Puncture]] = Shared(_LEAST_KEPT)
 _tables: Shared[PunctureTable] = Shared(_LEAST_KEPT)
 
@@ -44,7 +45,7 @@ class Source:
     @functools.cached_property
     def chart(self) -> Chart:
         if self.long_steps and not self.worldline.stationary:
-            return Chart(self.worldline.a, reach=_LONGEST_REACH * self.worldline.periapsis)
+            return _close_slices(self.worldline)
         return slices_for(self.worldline)
 
     @property
@@ -55,7 +56,7 @@ class Source:
     @functools.cached_property
     def clock_error(self) -> float:
         """The share of d tau/d chi that its table misses between entries. A long whirl makes it peak sharply."""
-        if self.long_steps:  # they have no table of it
+        if self.long_steps or self.worldline.stationary:  # then there is no table of it
             return 0.0
         clock = 1 / self.motion(2 * self.tabulated).chi_dot
         return float(abs(fourier.refine(clock[::2], len(clock)) / clock - 1).max())
@@ -72,6 +73,18 @@ class Source:
         """At uniform readings of the clock."""
         return Geometry(self.chart, self.grid(resolution), self.motion(phases))
 
+    def geometry_at_start(self, resolution: Resolution) -> Geometry:
+        """A particle that comes from afar has a field that is steady at fixed z."""
+        return _starts.get(
+            (self, resolution),
+            lambda: Geometry(
+                self.chart,
+                self.grid(resolution),
+                self.worldline.motion([self.worldline.start], self.chart),
+                sliding=False,
+            ),
+        )
+
     def table(self, resolution: Resolution, m: int, stop: Stop = never) -> PunctureTable:
         block = self.block
         while block > _FEW_MODES and block * self.phases * resolution.n_r * resolution.n_theta > _LARGE_TABLE:
@@ -83,22 +96,31 @@ class Source:
                 (self.worldline, self.chart, self.order, self.phases), lambda: self._expand(stop)
             )
             tube, geometry = Worldtube(self.grid(resolution), self.tube), self.geometry(resolution, self.phases)
-            spectral = not self.long_steps or self.worldline.stationary
-            return PunctureTable(tube, geometry, punctures, range(first, first + block), spectral, stop)
+            at_once = not self.long_steps or self.worldline.stationary
+            return PunctureTable(
+                tube, geometry, punctures, range(first, first + block), self.worldline.sampling, at_once, stop
+            )
 
         return _tables.get((self, resolution, first), build)
 
     def _expand(self, stop: Stop) -> list[Puncture]:
-        events = map(self.worldline.event, until(stop, fourier.uniform_phases(self.phases)))
+        events = map(self.worldline.event, until(stop, self.worldline.readings(self.phases)))
         return [Puncture(SingularField(event, self.order, chart=self.chart), self.order) for event in events]
 
 
 @functools.lru_cache(16)
 def _motion(worldline: Worldline, chart: Chart, phases: int) -> Motion:
-    return worldline.motion(fourier.uniform_phases(phases), chart)
+    return worldline.motion(worldline.readings(phases), chart)
+
+
+def _close_slices(worldline: Worldline) -> Chart:
+    return Chart(worldline.a, reach=_LONGEST_REACH * worldline.periapsis)
 
 
 def slices_for(worldline: Worldline) -> Chart:
+    """Those of explicit steps, where there can be any."""
+    if not worldline.repeats:
+        return _close_slices(worldline)
     middle = math.sqrt(worldline.periapsis * worldline.apoapsis)
     for_the_waves = _REACH_PER_WAVELENGTH / float(worldline.motion(0).phi_dot)
     return Chart(worldline.a, reach=min(_LONGEST_REACH * middle, max(for_the_waves, _SHORTEST_REACH * middle)))
@@ -110,5 +132,5 @@ def keep_tables_for(threads: int) -> None:
 
 
 def forget_tables() -> None:
-    for cache in _grids, _punctures, _tables:
+    for cache in _grids, _starts, _punctures, _tables:
         cache.clear()

@@ -46,7 +46,8 @@ class Timeline:
         times = worldline.elapsed(chi, chart)[0]
         self._times = times - times[0]
         self._slopes = self.spacing / worldline.motion(chi, chart).chi_dot
-        self.motion = worldline.motion(uniform_phases(self.samples), chart)  # by `phase`
+        self.repeats, by_phase = worldline.repeats, worldline.readings(self.samples)
+        self.motion, self.falloff = worldline.motion(by_phase, chart), worldline.falloff(by_phase)
         self.last = _STEADY_WINDOW if schedule.brief else max(self._sample_at(schedule.duration), self.cycle)
 
     @staticmethod
@@ -99,6 +100,8 @@ class Timeline:
 
     def unsettled(self, record: Array) -> Array:
         """A bound on the transient in a record's last cycle: twice its change since an earlier cycle."""
+        if not self.repeats:  # the budget counts the start itself
+            return np.zeros(record.shape[1:])
         first, lag = self.compared_from(len(record)), self._lag(len(record))
         if first < 0:  # too short to tell
             return np.asarray(2 * abs(record).max(axis=0))

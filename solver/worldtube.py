@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.compiler import compiled
 from kerrforce.source.effective import apply_wave_operator
 from kerrforce.source.kerr import WaveOperator
 from kerrforce.source.puncture import Puncture
 from kerrforce.source.stopping import Stop, never, until
+from kerrforce.source.worldlines.base import Sampling
 
 from .grid import Grid
 from .operator import Coefficients, Geometry, Operator
@@ -154,46 +154,45 @@ def _forcing(
 class PunctureTable:
     """The modes `ms` of the puncture on a worldtube, at uniform readings of the clock.
 
-    Time derivatives may be spectral, for all the modes at once, or be left to a stepper that has its own.
+    Time derivatives are taken `at_once`, for all the modes, or are left to a stepper that has its own.
     """
 
     def __init__(
-        self, tube: Worldtube, geometry: Geometry, punctures: Sequence[Puncture], ms: range, spectral: bool, stop: Stop
+        self,
+        tube: Worldtube,
+        geometry: Geometry,
+        punctures: Sequence[Puncture],
+        ms: range,
+        sampling: Sampling,
+        at_once: bool,
+        stop: Stop,
     ) -> None:
-        self.tube, self.geometry, self._ms = tube, geometry, ms
+        self.tube, self.geometry, self._ms, self._sampling = tube, geometry, ms, sampling
         self._modes = tube.modes(geometry, punctures, np.array(ms), stop)
-        self._terms = tube.terms(geometry, self._modes, np.array(ms), fourier.derivative, stop) if spectral else None
+        self._terms = tube.terms(geometry, self._modes, np.array(ms), sampling.derivative, stop) if at_once else None
 
     def modes(self, m: int) -> Array:
         return np.asarray(self._modes[self._ms.index(m)])
 
     def terms(self, m: int) -> Array:
-        """With spectral time derivatives: [term, phase, point]."""
+        """With the table's own time derivatives: [term, phase, point]."""
         if self._terms is not None:
             return np.asarray(self._terms[self._ms.index(m)])
-        return np.asarray(
-            self.tube.terms(self.geometry, self.modes(m)[None], np.array([m]), fourier.derivative, never)[0]
-        )
+        (terms,) = self.tube.terms(self.geometry, self.modes(m)[None], np.array([m]), self._sampling.derivative, never)
+        return np.asarray(terms)
 
     def psi(self, m: int) -> Array:
         """The puncture's own Psi: [phase, point]."""
         return self.tube.psi(self.geometry, self.modes(m))
 
-    def missed(self, m: int, clock_error: float) -> float:
-        """The size of the puncture in the table's highest harmonics, and the share that the clock misses."""
+    def missed(self, m: int, clock_error: float) -> Array:
+        """The size of the puncture in the table's highest harmonics, and what the clock misses: [phase, 1]."""
         psi = self.psi(m)
-        if len(psi) == 1:
-            return 0.0
-        return float(_highest_harmonics(psi) + clock_error * np.median(abs(psi)))
+        return np.asarray(self._sampling.highest(psi).max(axis=1, keepdims=True) + clock_error * np.median(abs(psi)))
 
-    def uncancelled(self, m: int) -> float:
+    def uncancelled(self, m: int) -> Array:
         """The same for one of the terms that diverge at the particle, if a stepper interpolates before they cancel."""
         if self._terms is not None:
-            return 0.0
-        return _highest_harmonics(self.tube.bending(self.geometry, self.modes(m)))
-
-
-def _highest_harmonics(values: Array) -> float:
-    """Their size in values[phase, point], at the worst point."""
-    middle = len(values) // 2
-    return float(abs(np.fft.fft(values, axis=0, norm="forward")[middle - 1 : middle + 2]).mean(axis=0).max())
+            return np.zeros(1)
+        bending = self.tube.bending(self.geometry, self.modes(m))
+        return np.asarray(self._sampling.highest(bending).max(axis=1, keepdims=True))

@@ -78,3 +78,9 @@ def unresolved(f: Array) -> Array:
     """
     edge = np.interp(abs(_wavenumbers(len(f))) / (len(f) / 2), [5 / 8, 7 / 8], [0, 1])
     return np.asarray(2 * abs(fft.ifft(np.sin(np.pi / 2 * edge) ** 2 * fft.fft(f.T))).T)
+
+
+def highest(f: Array) -> Array:
+    """The size of the last harmonics, which is the same at every sample."""
+    last = abs(fft.fft(f, axis=0, norm="forward")[len(f) // 2 - 1 : len(f) // 2 + 2])
+    return np.broadcast_to(last.mean(axis=0) * (len(f) > 1), f.shape)

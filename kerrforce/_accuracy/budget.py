@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kerrforce.regularization.m_modes import weight_beyond
 from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, ModeSum
-from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 
 from .record import Record, Rung
@@ -19,6 +19,8 @@ REMEDIES = {
     "sampling": "Raise source.phases, or ask for a tighter accuracy.tolerance.",
     "modes": "Raise modes.m_max, or modes.tail.",
     "rounding": "Double precision allows no better on this orbit.",
+    "start": "Raise evolution.start_radius.",
+    "ends": "Raise evolution.start_radius.",
 }
 
 _STENCIL_ORDER = 8
@@ -59,66 +61,80 @@ class Budget:
         tail: int | None,
         evolved: Sequence[Array] | None = None,
     ) -> None:
-        self.recipe, self.ladders = record.recipe, ladders
+        self.recipe, self.ladders, self._stored_tails = record.recipe, ladders, record.tails
+        self._sampling, self._observables = self.recipe.worldline.sampling, self.recipe.observables
         self._last = [ladder[-1] for ladder in ladders]
         samples, order = max(len(rung.force) for rung in self._last), record.settings.order
-        self.by_rung = [[fourier.refine(rung.force, samples) for rung in ladder] for ladder in ladders]
+
+        def observed(force: Array) -> Array:
+            return self._observables.of(self._sampling.refine(force, samples))
+
+        self.by_rung = [[observed(rung.force) for rung in ladder] for ladder in ladders]
         self.on_rungs = np.array([forces[-1] for forces in self.by_rung])  # [m, phase, quantity]
-        modes = self.on_rungs if evolved is None else np.array([fourier.refine(force, samples) for force in evolved])
-        self.sum = ModeSum(modes, record.tails_at(samples), order)
+        modes = self.on_rungs if evolved is None else np.array([observed(force) for force in evolved])
+        self.sum = ModeSum(modes, {n: observed(tail) for n, tail in record.tails_at(samples).items()}, order)
 
         self._grid = np.array([grid_error(*mode, order) for mode in zip(ladders, self.by_rung, strict=True)])
         self.grid_by_mode = self._grid.max(axis=1)
-        self._settling = abs(modes - self.on_rungs).max(axis=1) + [rung.unsettled for rung in self._last]
-        self.time_by_mode = self._settling + [rung.time_step_error for rung in self._last]
+        self._settling = abs(modes - self.on_rungs).max(axis=1) + self._by_mode("unsettled")
+        self.time_by_mode = self._settling + self._by_mode("time_step_error")
         self.tail = self._best_tail() if tail is None else tail
         self.force = self.sum.total(self.tail)
-        self.scale = self._scale()
+        self.scale = self._observables.slack * self._scale()
+
+    def _by_mode(self, error: str) -> Array:
+        return self._observables.everywhere(np.array([getattr(rung, error) for rung in self._last]))
 
     def _best_tail(self) -> int:
-        natural = self.recipe.natural_scale
+        natural = self._observables.slack * self._observables.natural_scale
         return min(reversed(self.sum.tails), key=lambda n: (self._modes_left_out(n) / natural).max())
 
     def _scale(self) -> Array:
         """What errors are relative to. F_r passes through zero, and m = 0 alone has no dissipative force."""
-        scale = np.maximum(abs(self.force).max(axis=0), [0, 0, self.recipe.orbit.periapsis**-5, 0])
-        return np.asarray(np.maximum(scale, self.recipe.natural_scale) if len(self.ladders) == 1 else scale)
+        scale = abs(self.force).max(axis=0)
+        scale[2] = max(scale[2], self.recipe.orbit.periapsis**-5)
+        return np.asarray(np.maximum(scale, self._observables.natural_scale) if len(self.ladders) == 1 else scale)
 
     def _modes_left_out(self, tail: int) -> Array:
         bound = self.sum.error(tail, self.grid_by_mode + self._settling)
         if len(self.ladders) < FEWEST_FOR_A_SLOPE:
-            return np.maximum(bound, BLIND_FACTOR * self.recipe.natural_scale)
+            return np.maximum(bound, BLIND_FACTOR * self._observables.natural_scale)
         return bound
 
     def _tails_between_phases(self) -> Array:
-        """The harmonics that the table of the tails lacks are smaller than its last two."""
-        added: Array = self.force - self.sum.total(0)
-        if len(added) == 1:
-            return np.zeros(4)
-        last = self.recipe.tail_phases // 2
-        return np.asarray(2 * abs(np.fft.rfft(added, axis=0, norm="forward")[last - 1 : last + 1]).sum(axis=0))
+        """The harmonics that the table of the tails lacks are smaller than its last three."""
+        last_mode, worldline = len(self.ladders) - 1, self.recipe.worldline
+        tails = self._stored_tails[: self.tail // 2]
+        added = np.tensordot([weight_beyond(2 * n + 2, last_mode) for n in range(len(tails))], tails, 1)
+        falloff = worldline.falloff(worldline.readings(len(added)))
+        return self._observables.bound(3 * self._sampling.highest(added / falloff) * falloff)
 
     def _between_samples(self) -> Array:
         """Modes that have the same samples are interpolated as one."""
         forces = [rung.force for rung in self._last]
         alike = ([force for force in forces if len(force) == count] for count in sorted(set(map(len, forces))))
-        return np.asarray(np.sum([fourier.unresolved(np.sum(group, axis=0)).max(axis=0) for group in alike], axis=0))
+        return np.asarray(
+            np.sum(
+                [self._observables.bound(self._sampling.unresolved(np.sum(group, axis=0))) for group in alike], axis=0
+            )
+        )
 
     def _rounding(self) -> Array:
         singular = self.recipe.orbit.periapsis ** -np.array([1, 3, 2, 1.5])
-        size = np.maximum(abs(self.on_rungs).max(axis=(0, 1)), singular)
+        size = self._observables.everywhere(np.maximum(abs(self.on_rungs[..., :4]).max(axis=(0, 1)), singular))
         nodes = max(rung.resolution[0] for rung in self._last)
         return np.asarray(_ROUNDINGS * max(1, nodes / _NODES_FOR_MORE) ** 2 * np.finfo(float).eps * size)
 
     @functools.cached_property
     def parts(self) -> dict[str, Array]:
-        """Absolute errors of (Phi, F_t, F_r, F_phi), which hold along the whole orbit."""
+        """Absolute errors of (Phi, F_t, F_r, F_phi) and of any other observables, which hold along the whole orbit."""
         return {
             "grid": self._grid.sum(axis=0).max(axis=0),
-            "time_step": np.sum([rung.time_step_error for rung in self._last], axis=0),
+            "time_step": self._by_mode("time_step_error").sum(axis=0),
             "settling": self._settling.sum(axis=0),
-            "source_table": np.sum([rung.table_error for rung in self._last], axis=0) + self._tails_between_phases(),
+            "source_table": self._by_mode("table_error").sum(axis=0) + self._tails_between_phases(),
             "sampling": self._between_samples(),
             "modes": self._modes_left_out(self.tail),
             "rounding": self._rounding(),
+            **self._observables.left_out(self.force[:, :4]),
         }

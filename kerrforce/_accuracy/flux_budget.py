@@ -7,7 +7,6 @@ import numpy as np
 
 from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, left_out
 from kerrforce.solver.mode import Mode
-from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 
 from .budget import Budget, grid_error
@@ -35,7 +34,7 @@ class FluxBudget:
     def local_losses(self) -> Array:
         """Each mode's mean loss of energy and of angular momentum, from the force: [m, 2]."""
         orbit, force = self._budget.recipe.worldline, self._budget.on_rungs.swapaxes(0, 1)
-        redshift = orbit.motion(fourier.uniform_phases(len(force))).proper_dot
+        redshift = orbit.motion(orbit.readings(len(force))).proper_dot
         return orbit.mean(force[..., _DISSIPATIVE] * [1, -1] * redshift[:, None, None])
 
     def lost_waves(self) -> Array:
@@ -49,7 +48,8 @@ class FluxBudget:
         return np.where((changes > _EXPLAINED * missing) | (changes > _DAMPED * abs(radiated)), missing, 0)
 
     def error(self, modes: Sequence[Mode]) -> Array:
-        return np.asarray(self._changes.sum(axis=0) + self._settling(modes) + self._beyond())
+        uncovered = self._budget.recipe.observables.flux_left_out(modes)
+        return np.asarray(self._changes.sum(axis=0) + self._settling(modes) + self._beyond() + uncovered)
 
     def _settling(self, modes: Sequence[Mode]) -> Array:
         """Transients linger longer at null infinity than at the particle, so they are measured there too."""

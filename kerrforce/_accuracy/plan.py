@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kerrforce._config.recipe import AnyRecipe
 from kerrforce.source.arrays import TINY, Array
 
 from .budget import Budget
@@ -17,6 +18,7 @@ _MOST_MODES, _MOST_NEW_MODES = 96, 8  # in all, and in one round
 _MODES_SHARE = 0.1  # of the goal, for the modes left out while more can be added
 _GRID_SHARE_PER_MODE = 1 / 10  # of the goal, where there is no tolerance
 _WAVES_SHARE = 1 / 3  # of the goal, for what the grid damps of one mode's flux
+_RUNGS_FOR_WAVES = 4  # the most that a mode climbs for that alone. No tolerance bounds the fluxes, and more cost dearly
 _GAIN_PER_RUNG = 0.85  # the share of a mode's grid error that one more rung is counted on to remove
 # If the goal is out of reach, a part of the error is brought down to this share of the rest, and no further.
 _GRID_FLOOR, _MODES_FLOOR = 0.2, 0.3
@@ -40,7 +42,8 @@ def rounds(record: Record) -> Iterator[list[int]]:
         ladders = [record.tracks[m].rungs[:height] for m, height in enumerate(heights)]
         budget = Budget(record, ladders, record.settings.tail)
         can_climb = np.array(heights) < len(recipe.ladder)
-        coarse = _too_coarse(budget, heights, can_climb) | (_loses_waves(budget) & can_climb)
+        for_waves = _loses_waves(budget) & can_climb & (np.array(heights) < _RUNGS_FOR_WAVES)
+        coarse = _too_coarse(budget, heights, can_climb) | for_waves
         wanted = [height + int(refine) for height, refine in zip(heights, coarse, strict=True)]
         if m_max is None and wanted == heights:
             wanted = _with_more_modes(budget, heights, least)
@@ -64,7 +67,7 @@ def _too_coarse(budget: Budget, heights: list[int], can_climb: Array) -> Array:
     """Which modes should climb a rung: those that gain most for their cost, until the grid fits in what is left."""
     recipe, settings = budget.recipe, budget.recipe.settings
     if settings.tolerance is None:  # each mode is judged alone, so raising m_max leaves the others as they are
-        errors = (budget.grid_by_mode / recipe.natural_scale).max(axis=1)
+        errors = (budget.grid_by_mode / (recipe.observables.slack * recipe.observables.natural_scale)).max(axis=1)
         return np.asarray(can_climb & (errors > _GRID_SHARE_PER_MODE * recipe.goal))
 
     parts = {name: part / budget.scale for name, part in budget.parts.items()}
@@ -78,16 +81,24 @@ def _too_coarse(budget: Budget, heights: list[int], can_climb: Array) -> Array:
     others = sum(parts.values()) - in_time.sum(axis=0)
     room = np.maximum(recipe.planned_error - others, _GRID_FLOOR * np.maximum(others, recipe.goal))
     room = np.maximum(room, _ROOM_AT_THE_TOP * shares[~can_climb].sum(axis=0))
-    cost = np.array([recipe.ladder[height - 1].n_theta for height in heights]) ** 3.0  # nodes times steps
-    lowest = recipe.cost_of_lowest_modes[: len(cost)]
-    cost[: len(lowest)] *= lowest
-    chosen = np.zeros_like(can_climb)
-    while (grid > room).any() and (can_climb & ~chosen).any():
-        gain = (shares / room)[:, grid > room].sum(axis=1) / cost
-        m = np.argmax(np.where(can_climb & ~chosen, gain, -1))
-        chosen[m] = True
-        grid = grid - _GAIN_PER_RUNG * shares[m]
-    return chosen
+    return _cheapest_climb(recipe, heights, shares, grid, room) > heights
+
+
+def _cheapest_climb(recipe: AnyRecipe, heights: list[int], shares: Array, error: Array, room: Array) -> Array:
+    """The heights at which the error, of which the modes have these shares, is expected to fit in the room.
+
+    It looks several rungs ahead, so that a few coarse modes do not drag all the others up with them.
+    """
+    planned, shares, top = np.array(heights), shares.copy(), len(recipe.ladder)
+    rung_cost = np.array([grid.n_theta for grid in recipe.ladder]) ** 3.0  # nodes times steps
+    mode_cost = np.append(recipe.cost_of_lowest_modes, np.ones(len(heights)))[: len(heights)]
+    while (error > room).any() and (planned < top).any():
+        gain = (shares / room)[:, error > room].sum(axis=1) / (mode_cost * rung_cost[planned - 1])
+        m = np.argmax(np.where(planned < top, gain, -1))
+        planned[m] += 1
+        error = error - _GAIN_PER_RUNG * shares[m]
+        shares[m] *= 1 - _GAIN_PER_RUNG
+    return planned
 
 
 def _with_more_modes(budget: Budget, heights: list[int], least: int) -> list[int]:

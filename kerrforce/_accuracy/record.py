@@ -6,11 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from kerrforce._config.recipe import Recipe
+from kerrforce._config.recipe import AnyRecipe
 from kerrforce._config.settings import Settings
 from kerrforce._version import VERSION
 from kerrforce.solver.mode import Mode
-from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 
 
@@ -54,14 +53,14 @@ class Record:
     name: str
     given: str
     chosen: frozenset[str]  # the settings that the user gave; the others are defaults
-    recipe: Recipe
+    recipe: AnyRecipe
     tails: Array  # parameters [2], [4], ... of the terms the puncture drops: [n, phase, quantity]; NaN until known
     tracks: dict[int, Track] = field(default_factory=dict)
     complete: bool = False
     versions: tuple[str, ...] = (VERSION,)  # of kerrforce: the one that began the run, and any that went on
 
     @classmethod
-    def blank(cls, name: str, given: str, chosen: frozenset[str], recipe: Recipe) -> Self:
+    def blank(cls, name: str, given: str, chosen: frozenset[str], recipe: AnyRecipe) -> Self:
         tails = np.full((recipe.last_stored_tail // 2, recipe.tail_phases, 4), np.nan)
         return cls(name, given, chosen, recipe, tails)
 
@@ -81,5 +80,8 @@ class Record:
         least = self.recipe.problem.timeline.cycle
         return least if "phases" in self.chosen else max((mode.cycle for mode in modes), default=least)
 
+    def shown_chi(self, modes: Iterable[Mode]) -> Array:
+        return self.recipe.shown_chi(self.shown_phases(modes))
+
     def tails_at(self, phases: int) -> dict[int, Array]:
-        return {2 * n + 2: fourier.refine(tail, phases) for n, tail in enumerate(self.tails)}
+        return {2 * n + 2: self.recipe.worldline.resampled(tail, phases) for n, tail in enumerate(self.tails)}

@@ -72,11 +72,7 @@ def _with_bounds(
 
 
 def _local_effects(orbit: EquatorialOrbit, chi: Array, force: Array) -> dict[str, Array]:
-    now, (_, F_t, F_r, F_phi) = orbit.motion(chi), force.T
-    along = (F_t + now.r_dot * F_r + now.phi_dot * F_phi) / now.proper_dot  # u^a F_a
-    f_t = F_t - orbit.E * along
-    f_r = F_r + orbit.u_r(chi) * along
-    f_phi = F_phi + orbit.L * along
+    now, (along, (f_t, f_r, f_phi)) = orbit.motion(chi), orbit.projected(chi, force)
     E_rate, L_rate = -f_t * now.proper_dot, f_phi * now.proper_dot
     p_rate, e_rate = orbit.element_rates(chi, E_rate, L_rate, f_r * now.proper_dot)
     projected = {"f_t": f_t, "f_r": f_r, "f_phi": f_phi, "mass_rate": -along}

@@ -1,6 +1,6 @@
 """All that follows from a run's record, in the user's own convention. The report and `Result` both read this."""
 
-import functools
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -8,28 +8,32 @@ from kerrforce._accuracy.budget import REMEDIES, Budget
 from kerrforce._accuracy.flux_budget import FluxBudget
 from kerrforce._accuracy.record import Record
 from kerrforce._basics import arguments
+from kerrforce._config.observables import TIME_REVERSAL
 from kerrforce.solver.mode import Mode
-from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import Unfinished
-from kerrforce.source.worldlines.base import Worldline
+from kerrforce.source.worldlines import PlanarOrbit
 
-from . import effects, waves
-from .values import Balance, Flux, Force, Geodesic, as_force
+from . import waves
+from .effects import Effects
+from .values import Balance, Encounter, Flux, Force, Geodesic, Scattering, as_force
 
 _COARSE = 2e-3  # twice the loosest default goal: a result with no tolerance that is worse gets a note
-_TIME_REVERSAL = np.array([1, -1, 1, -1])  # t and phi turn round
 
 
-class Solution:
+class Solution(ABC):
     """`worldline` and the modes describe the orbit that moves towards larger phi; the rest is mirrored back.
 
-    The modes, the budget and `fine` are uniform on the run's own `clock`. What is shown is uniform in chi.
+    The modes, the budget and `fine` are uniform on the run's own `clock`. What is shown is at the phases `chi`.
     """
 
+    periapsis: int  # its place among those
+    flux_time: float  # fluxes are per this time
+    scattering: Scattering | None = None
+
     def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
-        self.record, self.settings, self.worldline = record, record.settings, record.recipe.orbit
-        self.clock = record.recipe.worldline
+        self.record, self.settings, self.clock = record, record.settings, record.recipe.worldline
+        self.worldline: PlanarOrbit = record.recipe.orbit
         self.modes = _usable_modes(record, m_max)
         ladders = [record.tracks[mode.m].rungs for mode in self.modes]
         tail = self.settings.tail if tail is None else _stored_tail(record, tail)
@@ -37,24 +41,63 @@ class Solution:
         self.flux_budget = FluxBudget(self.budget)
         self.partial, self.m_max = not record.complete, len(self.modes) - 1
 
-        settings, orbit, x = self.settings, self.worldline, self.settings.x
-        self.orbit = Geodesic(
-            settings.a, settings.p, settings.e, x, orbit.E, x * orbit.L, orbit.period, x * orbit.omega_phi
-        )
-        self._mirror = np.array([1, 1, 1, x])
-        self.fine = self.budget.force * self._mirror + 0.0  # on enough phases to interpolate
-        self.chi = fourier.uniform_phases(record.shown_phases(self.modes))
+        self.orbit, x = self._geodesic(), self.settings.x
+        self.mirror = np.array([1, 1, 1, x])
+        self.fine = self._mirrored(self.budget.force) + 0.0  # on enough phases to interpolate
+        self.chi = record.shown_chi(self.modes)
         self.force = self.shown(self.fine)
-        self.t, self.r = orbit.elapsed(self.chi)[0], orbit.motion(self.chi).r
+        self.t, self.r = self._times_and_radii()
 
-        self.errors = {name: Force(*part.tolist()) for name, part in self.budget.parts.items()}
+        self.scale = self.budget.scale[:4]
+        self.errors = {name: Force(*map(float, part[:4])) for name, part in self.budget.parts.items()}
         self.error = Force(*np.sum(list(self.errors.values()), axis=0).tolist())
-        self.flux = Flux(*(np.sum([mode.mean_flux() for mode in self.modes], axis=0) * [1, 1, x, x]).tolist())
-        self.flux_error = Flux(*self.flux_budget.error(self.modes).tolist())
+        flux = self.flux_time * np.sum([mode.mean_flux() for mode in self.modes], axis=0)
+        self.flux = Flux(*map(float, flux * np.array([1, 1, x, x])))
+        self.flux_error = Flux(*(self.flux_time * self.flux_budget.error(self.modes)).tolist())
 
+    # What depends on the kind of orbit
+
+    @abstractmethod
+    def _geodesic(self) -> Geodesic | Encounter: ...
+
+    @abstractmethod
     def shown(self, fine: Array) -> Array:
         """From uniform readings of the clock to the phases `chi`, along the first axis."""
-        return on_phases(self.clock, fine, len(self.chi))
+
+    @abstractmethod
+    def highlights(self, count: int) -> range:
+        """About this many of those phases, for a short table."""
+
+    @abstractmethod
+    def _times_and_radii(self) -> tuple[Array, Array]: ...
+
+    @abstractmethod
+    def _losses(self) -> tuple[Array, Array]:
+        """Those of E and L that the force gives, and their errors."""
+
+    @abstractmethod
+    def _backwards(self) -> Array:
+        """The force at the opposite phases."""
+
+    @abstractmethod
+    def reading(self, chi: Array | None = None, t: Array | None = None) -> Array:
+        """That of the clock, at these phases or else these times."""
+
+    @property
+    @abstractmethod
+    def effects(self) -> Effects: ...
+
+    def check_times(self, name: str, times: Array) -> None:  # noqa: B027
+        """Refuse those that the run does not cover."""
+
+    def _notes_on_the_orbit(self) -> list[str]:
+        return []
+
+    # What does not
+
+    def _mirrored(self, observed: Array) -> Array:
+        """The force alone, in the user's convention."""
+        return np.asarray(observed[..., :4] * self.mirror)
 
     @property
     def varies(self) -> bool:
@@ -63,57 +106,39 @@ class Solution:
 
     @property
     def relative_error(self) -> float:
-        return float((self.error / self.budget.scale).max())
+        return float((sum(self.budget.parts.values()) / self.budget.scale).max())
 
     @property
     def force_by_mode(self) -> Array:
         """With no tails taken off: [m, phase, quantity]."""
-        return np.asarray(self.shown(self.budget.sum.modes.swapaxes(0, 1)).swapaxes(0, 1) * self._mirror)
+        return self.shown(self._mirrored(self.budget.sum.modes).swapaxes(0, 1)).swapaxes(0, 1)
 
     @property
     def partial_sums(self) -> dict[int, Force[Array]]:
         lasts = [0, *range(self.settings.order + 2, self.budget.tail + 1, 2)]
-        return {last: as_force(self.shown(self.budget.sum.total(last)) * self._mirror) for last in lasts}
+        return {last: as_force(self.shown(self._mirrored(self.budget.sum.total(last)))) for last in lasts}
 
     @property
     def balance(self) -> dict[str, Balance]:
-        orbit, flux, error = self.clock, self.flux, self.flux_error
-        redshift = orbit.motion(fourier.uniform_phases(len(self.fine))).proper_dot
-        mean = Force(*orbit.mean(self.fine * redshift[:, None]).tolist())
-        return {
-            "energy": Balance(
-                local=mean.F_t,
-                radiated=flux.energy_horizon + flux.energy_infinity,
-                error=self.error.F_t * orbit.mean_redshift + error.energy_horizon + error.energy_infinity,
-            ),
-            "angular_momentum": Balance(
-                local=-mean.F_phi,
-                radiated=flux.angular_momentum_horizon + flux.angular_momentum_infinity,
-                error=self.error.F_phi * orbit.mean_redshift
-                + error.angular_momentum_horizon
-                + error.angular_momentum_infinity,
-            ),
-        }
+        local, local_error = self._losses()
+        radiated, radiated_error = (np.reshape(flux, (2, 2)).sum(axis=1) for flux in (self.flux, self.flux_error))
+        rows = np.transpose([local, radiated, local_error + radiated_error]).tolist()
+        return {name: Balance(*row) for name, row in zip(("energy", "angular_momentum"), rows, strict=True)}
 
     @property
     def parts(self) -> dict[str, Force[Array]]:
-        return split(self.force)
+        return split(self.force, self._backwards())
 
-    @functools.cached_property
-    def effects(self) -> effects.Effects:
-        return effects.effects(
-            self.worldline, self.clock, self.budget.force, self.force * self._mirror, np.array(self.error), self.orbit.x
-        )
-
-    def at(self, chi: Array) -> Array:
-        return fourier.interpolate(self.fine, self.clock.reading(chi))
+    def at(self, reading: Array) -> Array:
+        return self.clock.sampling.interpolate(self.fine, reading)
 
     def waveform(self, u: Array, theta: Array, phi: Array) -> Array:
+        self.check_times("u", u)
         return waves.waveform(self.record.recipe.problem.source, self.modes, u, theta, self.orbit.x * phi)
 
     @property
     def advice(self) -> str:
-        largest = max(self.errors, key=lambda name: (self.errors[name] / self.budget.scale).max())
+        largest = max(self.errors, key=lambda name: (self.budget.parts[name] / self.budget.scale).max())
         return f"The largest part of the error is from: {largest.replace('_', ' ')}. {REMEDIES[largest]}"
 
     @property
@@ -121,8 +146,7 @@ class Solution:
         notes, tolerance, error = [], self.settings.tolerance, self.relative_error
         if self.partial:
             notes.append(f"This result is partial: the run has not finished, and has modes up to m = {self.m_max}.")
-        if not self.worldline.stable:
-            notes.append("This circular orbit is unstable: it lies inside the ISCO.")
+        notes += self._notes_on_the_orbit()
         if tolerance and error > tolerance:
             notes.append(f"The tolerance {tolerance:g} was not met: the relative error is {error:.1e}. {self.advice}")
         elif error > _COARSE and not tolerance:
@@ -136,16 +160,9 @@ class Solution:
         return notes
 
 
-def on_phases(clock: Worldline, fine: Array, count: int) -> Array:
-    """From uniform readings of a clock to this many uniform phases chi, along the first axis."""
-    chi = fourier.uniform_phases(count)
-    readings = clock.reading(chi)
-    return fine[:: len(fine) // count] if np.array_equal(readings, chi) else fourier.interpolate(fine, readings)
-
-
-def split(force: Array) -> dict[str, Force[Array]]:
-    """The two parts of a force at uniform phases. The conservative one is the same on the orbit run backwards."""
-    backwards = force[-np.arange(len(force))] * _TIME_REVERSAL
+def split(force: Array, opposite: Array) -> dict[str, Force[Array]]:
+    """From the force at some phases and at their opposites. The conservative part is the same run backwards."""
+    backwards = opposite * TIME_REVERSAL
     return {"conservative": as_force((force + backwards) / 2), "dissipative": as_force((force - backwards) / 2)}
 
 

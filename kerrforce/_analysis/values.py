@@ -23,7 +23,7 @@ def as_force(values: Array) -> Force[Array]:
 
 
 class Flux(NamedTuple):
-    """Mean losses per unit t."""
+    """Mean losses per unit t, or on an unbound orbit the totals."""
 
     energy_horizon: float
     energy_infinity: float
@@ -32,7 +32,7 @@ class Flux(NamedTuple):
 
 
 class Balance(NamedTuple):
-    """A mean loss per unit t, found from the force and from the waves."""
+    """One of those losses, found from the force and from the waves."""
 
     local: float
     radiated: float
@@ -51,3 +51,43 @@ class Geodesic:
     L: float
     period: float
     omega_phi: float
+
+
+@dataclass(frozen=True)
+class Encounter:
+    """An unbound geodesic. It has r = p/(1 + e cos chi) too, with e > 1."""
+
+    a: float
+    v: float
+    b: float
+    x: float
+    E: float
+    L: float
+    p: float
+    e: float
+    periapsis: float
+
+
+@dataclass(frozen=True)
+class ScatteringErrors:
+    conservative: float
+    dissipative: float
+    energy_infinity: float
+    energy_horizon: float
+    angular_momentum_infinity: float
+    angular_momentum_horizon: float
+
+
+@dataclass(frozen=True)
+class Scattering:
+    """The geodesic's angle; its corrections at fixed incoming v and b, in units of q^2/(mu M); and what is radiated."""
+
+    angle: float
+    conservative: float
+    dissipative: float
+    energy_infinity: float
+    energy_horizon: float
+    angular_momentum_infinity: float
+    angular_momentum_horizon: float
+    error: ScatteringErrors
+    budget: dict[str, dict[str, float]]  # the errors of the two corrections, by cause

@@ -7,7 +7,6 @@ import numpy as np
 
 from kerrforce.solver.mode import Mode, folding
 from kerrforce.solver.tables import Source, slices_for
-from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 from kerrforce.source.kerr import horizon
@@ -50,7 +49,7 @@ def waveform(source: Source, modes: Sequence[Mode], u: Array, theta: Array, phi:
     azimuth = source.worldline.elapsed(chi, source.chart)[1] - turn
     total = np.zeros(u.shape)
     for mode in modes:
-        psi = (fourier.interpolate(mode.waveform, chi) * _polar_weights(mode, theta)).sum(axis=-1)
+        psi = (source.worldline.sampling.interpolate(mode.waveform, chi) * _polar_weights(mode, theta)).sum(axis=-1)
         total += folding(mode.m) * (psi * np.exp(1j * mode.m * (phi - azimuth))).real
     return total
 

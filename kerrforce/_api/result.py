@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from kerrforce._accuracy.record import Record
 from kerrforce._analysis.effects import Effects
-from kerrforce._analysis.solution import Solution
+from kerrforce._analysis.kinds import solution_of
 from kerrforce._analysis.values import Balance, Force, as_force
 from kerrforce._basics import arguments
 from kerrforce._report import data, figures, page, summary
@@ -27,7 +27,7 @@ class Result:
     def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
         if not isinstance(record, Record):
             raise InputError("A Result is not made directly. Call kerrforce.run or kerrforce.load.")
-        self._solution = solution = Solution(record, tail, m_max)
+        self._solution = solution = solution_of(record, tail, m_max)
         self.name, self.partial, self.orbit = record.name, solution.partial, solution.orbit
         self.order, self.tail, self.m_max = record.settings.order, solution.budget.tail, solution.m_max
         self.chi, self.t, self.r = solution.chi, solution.t, solution.r
@@ -37,6 +37,7 @@ class Result:
         )
         self.error, self.budget = solution.error, solution.errors
         self.flux, self.flux_error = solution.flux, solution.flux_error
+        self.scattering = solution.scattering
 
     @property
     def relative_error(self) -> float:
@@ -50,7 +51,7 @@ class Result:
 
     @property
     def balance(self) -> dict[str, Balance]:
-        """The mean losses of energy and of angular momentum."""
+        """The losses of energy and of angular momentum: their means, or on an unbound orbit their totals."""
         return self._solution.balance
 
     @property
@@ -82,9 +83,8 @@ class Result:
         """The field and force at any phases, or at any Boyer-Lindquist times since periapsis."""
         if (chi is None) == (t is None):
             raise InputError("Give either chi or t, as in result.at(chi=1.0) or result.at(t=50).")
-        if chi is None:
-            chi = self._solution.worldline.phase_at(arguments.real("t", t))
-        return as_force(self._solution.at(arguments.real("chi", chi)))
+        name, values = ("t", t) if chi is None else ("chi", chi)
+        return as_force(self._solution.at(self._solution.reading(**{name: arguments.real(name, values)})))
 
     def waveform(self, u: ArrayLike, theta: ArrayLike = np.pi / 2, phi: ArrayLike = 0.0) -> Array:
         """r Phi at null infinity, at these retarded times and angles, which broadcast.

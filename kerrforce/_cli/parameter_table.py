@@ -1,5 +1,6 @@
 """Regularization parameters laid out for `kerrforce params`."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from kerrforce._tools.parameters import parameters
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 from kerrforce.source.fourier import uniform_phases
+from kerrforce.source.worldlines import unbound_orbit
 
 _MOST_POINTS = 4096
 
@@ -32,9 +34,12 @@ class ParameterTable:
         points: int | None,
     ) -> Self:
         if points is not None:
-            if not 1 <= points <= _MOST_POINTS or "p" not in point:
-                raise InputError(f"--points {points} cannot be used. It runs from 1 to {_MOST_POINTS}, and needs --p.")
-            point = point | {"chi": point.get("chi", 0) + uniform_phases(points)}
+            if not 1 <= points <= _MOST_POINTS or not (point.keys() & {"p"} or point.keys() >= set("avb")):
+                raise InputError(
+                    f"--points {points} cannot be used. It runs from 1 to {_MOST_POINTS}, and needs --p, or else "
+                    "--v and --b."
+                )
+            point = point | {"chi": _along_the_orbit(point, points)}
         values = parameters(field, basis, order, puncture=puncture, **point)
         caption = f"{field.capitalize()} {basis}-mode parameters" + (
             "; [-1] is for the outer side" if basis == "l" else ""
@@ -64,3 +69,13 @@ class ParameterTable:
             header,
             [[f"{v:g}" if i < labels else f"{v: .13e}" for i, v in enumerate(row)] for row in rows],
         )
+
+
+def _along_the_orbit(point: dict[str, Any], count: int) -> Array:
+    """Evenly spaced phases: round a bound orbit from the given one, or between the asymptotes of an unbound one."""
+    if "p" in point:
+        return np.asarray(point.get("chi", 0) + uniform_phases(count))
+    if "chi" in point:
+        raise InputError(f"--chi {point['chi']:g} cannot be used with --points on an unbound orbit. Leave one out.")
+    e = unbound_orbit(point["a"], point["v"], point["b"], math.copysign(1, point.get("x", 1))).e
+    return np.linspace(-1, 1, count + 2)[1:-1] * math.acos(-1 / e)

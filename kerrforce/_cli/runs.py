@@ -35,7 +35,7 @@ _PRINT_DPI = 300
 
 
 def init(example: Annotated[str, Argument(help="Which example.")] = "circular", force: Force = False) -> None:
-    """Write an example config here: circular, eccentric, precise, sweep, ringing, wide or extreme."""
+    """Write an example config here: circular, eccentric, precise, sweep, ringing, wide, extreme or scattering."""
     examples = {
         file.name: file for file in resources.files("kerrforce.configs").iterdir() if file.name.endswith(".toml")
     }
@@ -56,8 +56,8 @@ def _show(solution: "Solution", as_json: bool) -> None:
     else:
         print(summary.title(solution))
         print_table(summary.answer(solution, _ROWS_SHOWN))
-        for table in summary.sums, summary.fluxes, summary.budget:
-            print_table(table(solution))
+        for table in summary.tables(solution).values():
+            print_table(table)
     for note in solution.notes:
         say(f"Note: {note}")
 
@@ -93,12 +93,12 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Rebuild the result from modes.h5. With --tail or --m-max, the files get names of their own."""
-    from kerrforce._analysis.solution import Solution
+    from kerrforce._analysis.kinds import solution_of
     from kerrforce._report import page
     from kerrforce._storage.folder import Folder
 
     stored = Folder.find(folder)
-    solution = Solution(stored.load(), tail, m_max)
+    solution = solution_of(stored.load(), tail, m_max)
     suffix = ("" if tail is None else f"-tail{tail}") + ("" if m_max is None else f"-m{m_max}")
     _show(solution, as_json)
     say("Wrote {} and {}.".format(*page.write(solution, stored.path, suffix)))
@@ -111,19 +111,19 @@ def plot(
     force: Force = False,
 ) -> None:
     """Write each figure of a run to a file, and the animation if the run kept snapshots."""
-    from kerrforce._analysis.solution import Solution
+    from kerrforce._analysis.kinds import solution_of
     from kerrforce._report.animation import animation
     from kerrforce._report.drawing import drawn, drawn_as_styled
-    from kerrforce._report.figures import FIGURES, image
+    from kerrforce._report.figures import figures_of, image
     from kerrforce._storage.folder import Folder
 
     kind = kind.lower()
     if kind not in ("pdf", "png"):
         raise InputError(f"--format {kind} is not known. Choose pdf or png.")
     stored = Folder.find(folder)
-    solution = Solution(stored.load())
+    solution = solution_of(stored.load())
     out = out or stored.path / ("figures-partial" if solution.partial else "figures")
-    paths, film = {name: out / f"{name}.{kind}" for name in FIGURES}, out / "animation.gif"
+    paths, film = {name: out / f"{name}.{kind}" for name in figures_of(solution)}, out / "animation.gif"
     refuse_to_overwrite(paths.values(), force)
     make_folder(out)
     failed = False

@@ -18,6 +18,8 @@ Spin = Annotated[float | None, Option("--a", help="The black hole's spin.")]
 SemiLatus = Annotated[float | None, Option("--p", "--r0", help="The semi-latus rectum.")]
 Eccentricity = Annotated[float | None, Option("--e", help="The eccentricity. Default: 0.")]
 Inclination = Annotated[float | None, Option("--x", help="The cosine of the inclination. Default: 1.")]
+Speed = Annotated[float | None, Option("--v", help="In place of p and e: the speed at infinity.")]
+Impact = Annotated[float | None, Option("--b", help="The impact parameter, |L|/(E v).")]
 Chi = Annotated[float | None, Option("--chi", help="r = p/(1 + e cos chi). Default: 0.")]
 Psi = Annotated[float | None, Option("--psi", help="cos theta = sqrt(1 - x^2) cos psi. Default: pi/2.")]
 Energy = Annotated[float | None, Option("--E", help="In place of p, e and x: -u_t.")]
@@ -31,7 +33,7 @@ Thetadot = Annotated[float | None, Option("--thetadot", help="u^theta. Default: 
 def _point(context: typer.Context) -> dict[str, Any]:
     """The orbit's options that were given."""
     given = context.params | {"E": context.params["energy"], "L": context.params["momentum"]}
-    names = (*"apexELr", "chi", "psi", "rdot", "theta", "thetadot")
+    names = (*"apexvbELr", "chi", "psi", "rdot", "theta", "thetadot")
     return {name: given[name] for name in names if given[name] is not None}
 
 
@@ -40,6 +42,7 @@ def params(
     context: typer.Context, field: Field = "scalar", basis: Annotated[str, Option(help="l or m.")] = "l",
     order: Order = 6, puncture: Puncture = None,
     a: Spin = None, p: SemiLatus = None, e: Eccentricity = None, x: Inclination = None,
+    v: Speed = None, b: Impact = None,
     chi: Chi = None, psi: Psi = None, energy: Energy = None, momentum: Momentum = None,
     r: Radius = None, rdot: Rdot = None, theta: Theta = None, thetadot: Thetadot = None,
     points: Annotated[int | None, Option(help="Tabulate this many values of chi, round the orbit.")] = None,
@@ -64,6 +67,7 @@ def regularize(
     field: Field = "scalar", order: Order = 6, puncture: Puncture = None,
     side: Annotated[int | None, Option(help="For l-modes: -1 inner, 1 outer, 0 their mean.")] = None,
     a: Spin = None, p: SemiLatus = None, e: Eccentricity = None, x: Inclination = None,
+    v: Speed = None, b: Impact = None,
     chi: Chi = None, psi: Psi = None, energy: Energy = None, momentum: Momentum = None,
     r: Radius = None, rdot: Rdot = None, theta: Theta = None, thetadot: Thetadot = None,
     figure: Annotated[Path | None, Option("--plot", help="Draw the modes in this .png or .pdf file.")] = None,

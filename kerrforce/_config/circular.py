@@ -25,7 +25,7 @@ _TOP_WITH_TOLERANCE, _TOP_BY_ORDER = 11, {2: 7, 4: 9, 6: 9}
 _TURNS_PER_MODE, _TURNS_OF_THE_DIPOLE = 0.5, 5  # to settle, typically
 
 
-class CircularRecipe(Recipe):
+class CircularRecipe(Recipe[EquatorialOrbit]):
     default_goals: ClassVar = {2: 1e-4, 4: 1e-6, 6: 1e-7}
     settling_share = 0.08  # the distance from the steady state is measured afterwards, and is far below this bound
     least_rungs = 3

@@ -7,7 +7,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -18,12 +18,16 @@ from kerrforce.solver.steppers.explicit import Explicit
 from kerrforce.solver.steppers.implicit import Implicit
 from kerrforce.solver.tables import Source
 from kerrforce.solver.timeline import Schedule
+from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
-from kerrforce.source.worldlines import EquatorialOrbit, bound_orbit
+from kerrforce.source.worldlines import PlanarOrbit
 from kerrforce.source.worldlines.base import Worldline
 
+from .observables import Observables
 from .schema import Config
 from .settings import Settings
+
+Orbit = TypeVar("Orbit", bound=PlanarOrbit)
 
 LARGEST_TABLE = 6_000_000  # phases times nodes, which takes about 2 GB
 ASPECT = 4  # radial intervals for each polar node, at which the two directions err about alike
@@ -34,22 +38,18 @@ LANE_LADDER: tuple[int, ...] = (10, 12, 16, 20, 28, 36, 48, 64, 84)  # for long 
 _LONGEST_STEP = 0.8  # of the implicit stepper, in dynamical times. A longer one is nearly always halved
 _MANY_MODES, _FEW_MODES = 24, 8  # more modes in a table share its quadrature, and take more memory
 _MORE_FOR_LONG_STEPS = 8  # entries in the table, by trial
+_WIDE, _TOLERANCE_IF_WIDE = 30, 1e-3  # order 2 errs by 6e-4 at this periapsis, and further out as its cube
 _SMALLEST_GRID = Resolution(32, 9)  # the stencils need this much
 _FREE_RUNGS, _CHOSEN_TABLE = 2, LARGEST_TABLE // 3  # beyond two rungs, a run keeps well within the limit by itself
 # No mode is asked to settle below what rounding leaves: this share of the force, or this one of the singular field.
 _FINEST_SHARE, _FINEST_SINGULAR = 1e-10, 1e-12
 
 
-def natural_scale(orbit: EquatorialOrbit) -> Array:
-    """The rough sizes of (Phi, F_t, F_r, F_phi) in the weak field, known before any mode is."""
-    return np.asarray(orbit.periapsis ** -np.array([3, 4, 5, 2.5]) / [1, 3, 1, 3])
-
-
 def grid_of(n_theta: int, aspect: float) -> Resolution:
     return Resolution(8 * round(aspect * n_theta / 8), n_theta)
 
 
-class Recipe(ABC):
+class Recipe(ABC, Generic[Orbit]):
     default_goals: ClassVar[Mapping[int, float]]
     """By the puncture's order, the relative error that it gives cheaply."""
 
@@ -68,36 +68,52 @@ class Recipe(ABC):
     study_grids: ClassVar[Mapping[int, int]]
     """By the puncture's order, the n_theta from which a convergence study is in its asymptotic range."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.orbit = bound_orbit(settings.a, settings.p, settings.e, settings.x)
+    def __init__(self, settings: Settings, orbit: Orbit) -> None:
+        self.settings, self.orbit = settings, orbit
         self.long_steps = settings.stepper == "implicit"
         self.worldline = self.clocked(self.orbit, self.long_steps)
         self.goal = settings.tolerance or self.default_goals[settings.order]
-        self.natural_scale = natural_scale(self.orbit)
+        self.natural_scale = self.force_scale(self.orbit)
+
+    @functools.cached_property
+    def observables(self) -> Observables:
+        return Observables(self.natural_scale)
 
     # Before there are settings
 
     @classmethod
-    def clocked(cls, orbit: EquatorialOrbit, long_steps: bool) -> Worldline:
+    def force_scale(cls, orbit: Orbit) -> Array:
+        """The rough sizes of (Phi, F_t, F_r, F_phi) in the weak field, known before any mode is."""
+        return np.asarray(orbit.periapsis ** -np.array([3, 4, 5, 2.5]) / [1, 3, 1, 3])
+
+    @classmethod
+    def default_tolerance(cls, orbit: Orbit) -> float | None:
+        """For a config that gives neither that nor an order. With none, a run is the scheme of arXiv:1211.6446."""
+        return _TOLERANCE_IF_WIDE if orbit.periapsis > _WIDE else None
+
+    @classmethod
+    def extent(cls, config: Config, orbit: Orbit, goal: float) -> tuple[Orbit, dict[str, Any]]:
+        """The part of the orbit that a run covers, and any settings that follow from it."""
+        return orbit, {}
+
+    @classmethod
+    def clocked(cls, orbit: Orbit, long_steps: bool) -> Worldline:
         """The orbit, on the clock that its tables and samples are uniform in."""
         return orbit
 
     @classmethod
     @abstractmethod
-    def check(cls, config: Config, orbit: EquatorialOrbit, long_steps: bool) -> None:
+    def check(cls, config: Config, orbit: Orbit, long_steps: bool) -> None:
         """Refuse what this kind of orbit cannot do."""
 
     @classmethod
     @abstractmethod
-    def best_order(cls, orbit: EquatorialOrbit) -> int:
+    def best_order(cls, orbit: Orbit) -> int:
         """The puncture that reaches a tolerance soonest."""
 
     @classmethod
     @abstractmethod
-    def table_phases(
-        cls, orbit: EquatorialOrbit, given: int | None, order: int, goal: float, long_steps: bool
-    ) -> int: ...
+    def table_phases(cls, orbit: Orbit, given: int | None, order: int, goal: float, long_steps: bool) -> int: ...
 
     # For the solver
 
@@ -132,14 +148,16 @@ class Recipe(ABC):
             block=self.modes_per_table,
             long_steps=self.long_steps,
         )
-        schedule = Schedule(
-            samples=self._samples,
-            steady_start=settings.start == "steady",
-            duration=settings.duration,
-            snapshot_interval=settings.snapshot_interval,
-        )
         method = Implicit(_LONGEST_STEP) if self.long_steps else Explicit(settings.courant)
-        return Problem(source=source, schedule=schedule, method=method, targets=self._targets())
+        return Problem(source=source, schedule=self._schedule(), method=method, targets=self._targets())
+
+    def _schedule(self) -> Schedule:
+        return Schedule(
+            samples=self._samples,
+            steady_start=self.settings.start == "steady",
+            duration=self.settings.duration,
+            snapshot_interval=self.settings.snapshot_interval,
+        )
 
     def _targets(self) -> Targets:
         share, r = self.settling_share * self.goal, self.orbit.periapsis
@@ -160,6 +178,10 @@ class Recipe(ABC):
     def gain_in_time(self) -> float:
         """The share of a mode's errors from the step and from settling that one more rung removes."""
         return 0
+
+    def shown_chi(self, count: int) -> Array:
+        """The phases of a result that has this many samples."""
+        return fourier.uniform_phases(count)
 
     # For the planner
 
@@ -205,3 +227,6 @@ class Recipe(ABC):
         problem, duration = self.problem, self.settings.duration
         periods = modes * duration / self.orbit.period if duration else periods_to_settle
         return periods * problem.method.seconds_per_period(problem.source, problem.timeline, resolution)
+
+
+AnyRecipe = Recipe[Any]

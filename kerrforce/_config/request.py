@@ -18,6 +18,7 @@ from .schema import SECTIONS, Config
 from .syntax import DEEPEST, parsed
 
 _HOME = {key: section for section, keys in SECTIONS.items() for key in keys} | {"r0": "orbit"}
+_WHAT_AN_ORBIT_NEEDS = "Give the spin a and the size p under [orbit], or for an unbound orbit a, v and b."
 _LONGEST_KEY = 100  # characters; a longer one is no slip of the pen, and is not compared with the settings
 
 
@@ -119,6 +120,7 @@ class Request:
             if "orbit.p" in values:
                 raise InputError(f"{self._where('r0')}Both orbit.p and orbit.r0 are given. Keep one.")
             values["orbit.p"] = values.pop("orbit.r0")
+        self._check_kind({key for key, value in values.items() if value is not None})
         sections: dict[str, dict[str, Any]] = {"orbit": {}}
         for key, value in values.items():
             section, name = key.split(".")
@@ -131,13 +133,26 @@ class Request:
             raise InputError(f"orbit.r0 is for a circular orbit, and e = {config.orbit.e:g}. Give p instead.")
         return config
 
+    def _check_kind(self, given: set[str]) -> None:
+        """An orbit is bound, with p and perhaps e, or unbound, with v and b."""
+        bound, unbound = sorted(given & {"orbit.p", "orbit.e"}), sorted(given & {"orbit.v", "orbit.b"})
+        if bound and unbound:
+            raise SettingError(
+                f"{self._where(unbound[0])}{bound[-1]} is for a bound orbit, and {unbound[0]} for an unbound one. "
+                "Give either p and e, or v and b.",
+                "",
+            )
+        for key in ("orbit.v", "orbit.b") if unbound else ("orbit.p",):
+            if key not in given:
+                raise SettingError(f"{key} is missing. {_WHAT_AN_ORBIT_NEEDS}", "")
+
     def _explained(self, error: ValidationError) -> InputError:
         fault = error.errors()[0]
         key, reason = ".".join(map(str, fault["loc"][:2])), fault["msg"].removeprefix("Value error, ")
         if not key:
             return InputError(reason)
         if fault["type"] == "missing":
-            return SettingError(f"{key} is missing. Give the spin a and the size p under [orbit].", "")
+            return SettingError(f"{key} is missing. {_WHAT_AN_ORBIT_NEEDS}", "")
         reason = reason.replace("Input should be", "It must be")
         return SettingError(f"{self._where(key)}{key} = {shown(fault['input'])} cannot be used. {reason}.", key)
 

@@ -1,24 +1,41 @@
 """From a checked config to its recipe. This is the one place that tells the kinds of orbit apart."""
 
 import math
+from typing import Any
 
 from kerrforce.source.errors import InputError
-from kerrforce.source.worldlines import CircularOrbit, EccentricOrbit, EquatorialOrbit, bound_orbit
+from kerrforce.source.worldlines import (
+    CircularOrbit,
+    EccentricOrbit,
+    PlanarOrbit,
+    UnboundOrbit,
+    bound_orbit,
+    unbound_orbit,
+)
 
 from .circular import CircularRecipe
 from .eccentric import EccentricRecipe
 from .recipe import ASPECT, LARGEST_TABLE, Recipe
 from .schema import Config, EvolutionSettings
 from .settings import Settings
+from .unbound import UnboundRecipe
 
-_RECIPES: dict[type[EquatorialOrbit], type[Recipe]] = {CircularOrbit: CircularRecipe, EccentricOrbit: EccentricRecipe}
+_RECIPES: dict[type[PlanarOrbit], type[Recipe[Any]]] = {
+    CircularOrbit: CircularRecipe,
+    EccentricOrbit: EccentricRecipe,
+    UnboundOrbit: UnboundRecipe,
+}
 _TUBE = {2: 0.3, 4: 0.55, 6: 0.7}  # by trial: a higher order holds further out, and a distant wall is easier to resolve
 _PAPERS_ORDER, _PAPERS_TAIL = 2, 8  # with no tolerance, a run is the scheme of arXiv:1211.6446
-_WIDE, _TOLERANCE_IF_WIDE = 30, 1e-3  # that scheme errs by 6e-4 at this periapsis, and further out as its cube
 
 
-def recipe_for(settings: Settings) -> Recipe:
-    return _RECIPES[type(bound_orbit(settings.a, settings.p, settings.e, settings.x))](settings)
+def recipe_for(settings: Settings) -> Recipe[Any]:
+    orbit: PlanarOrbit
+    if settings.v and settings.b and settings.start_radius:
+        orbit = unbound_orbit(settings.a, settings.v, settings.b, settings.x, settings.start_radius)
+    else:
+        orbit = bound_orbit(settings.a, settings.p, settings.e, settings.x)
+    return _RECIPES[type(orbit)](settings, orbit)
 
 
 def _stepper(evolution: EvolutionSettings) -> str:
@@ -33,24 +50,23 @@ def _stepper(evolution: EvolutionSettings) -> str:
     return evolution.stepper or ("explicit" if has_courant or brief else "implicit")
 
 
-def resolve(config: Config) -> Recipe:
+def resolve(config: Config) -> Recipe[Any]:
     """Every complaint that is left is made here, before any work."""
     orbit, tolerance, grid = config.orbit.prograde(), config.accuracy.tolerance, config.grid
     kind = _RECIPES[type(orbit)]
     stepper = _stepper(config.evolution)
     long_steps = stepper == "implicit"
     kind.check(config, orbit, long_steps)
-    if not (tolerance or config.source.order) and orbit.periapsis > _WIDE:
-        tolerance = _TOLERANCE_IF_WIDE
+    if not (tolerance or config.source.order):
+        tolerance = kind.default_tolerance(orbit)
     order = config.source.order or (kind.best_order(orbit) if tolerance else _PAPERS_ORDER)
+    goal = tolerance or kind.default_goals[order]
+    orbit, derived = kind.extent(config, orbit, goal)
     settings = Settings(
-        **config.orbit.model_dump(),
-        **config.evolution.model_dump(exclude={"stepper"}),
+        **config.orbit.model_dump() | config.evolution.model_dump(exclude={"stepper"}) | derived,
         stepper=stepper,
         order=order,
-        phases=kind.table_phases(
-            orbit, config.source.phases, order, tolerance or kind.default_goals[order], long_steps
-        ),
+        phases=kind.table_phases(orbit, config.source.phases, order, goal, long_steps),
         tube=config.source.tube or _TUBE[order],
         m_max=config.modes.m_max,
         tail=_PAPERS_TAIL if config.modes.tail is None and not tolerance else config.modes.tail,
@@ -64,4 +80,4 @@ def resolve(config: Config) -> Recipe:
             f"A grid of {settings.n_r} x {settings.n_theta} with {settings.phases} phases is too large: their "
             f"product may be at most {LARGEST_TABLE:,}. Lower grid.n_r, grid.n_theta or source.phases."
         )
-    return kind(settings)
+    return recipe_for(settings)

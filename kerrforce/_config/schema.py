@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from kerrforce.source.errors import InputError
-from kerrforce.source.worldlines import EquatorialOrbit, bound_orbit
+from kerrforce.source.worldlines import PlanarOrbit, bound_orbit, unbound_orbit
 
 MOST_PHASES = 1024
 
@@ -61,11 +61,16 @@ class _Section(BaseModel):
 
 class OrbitSettings(_Section):
     a: Annotated[Number, AfterValidator(_spin)]
-    p: Annotated[Number, Field(le=1000)]
+    p: Annotated[Number, Field(le=1000)] | None = None
     e: Annotated[Number, Field(ge=0, le=0.99)] = 0.0
     x: Annotated[Number, _one_of(1, -1, remedy=": only equatorial orbits are evolved")] = 1.0
+    v: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    b: Annotated[Number, Field(gt=0, le=1000000)] | None = None
 
-    def prograde(self) -> EquatorialOrbit:
+    def prograde(self) -> PlanarOrbit:
+        if self.v and self.b:
+            return unbound_orbit(self.a, self.v, self.b, self.x)
+        assert self.p is not None
         return bound_orbit(self.a, self.p, self.e, self.x)
 
 
@@ -90,6 +95,7 @@ class EvolutionSettings(_Section):
     duration: Annotated[Number, Field(ge=0, le=1e6)] | None = None
     courant: Annotated[Number, Field(ge=0.05, le=2)] = 0.9
     stepper: Annotated[Literal["implicit", "explicit"], BeforeValidator(_word)] | None = None
+    start_radius: Annotated[Number, Field(gt=0, le=1e8)] | None = None
 
 
 class AccuracySettings(_Section):
@@ -113,6 +119,8 @@ class Config(_Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.orbit.prograde()  # refuses an orbit that does not exist
+        if self.evolution.start_radius and not self.orbit.v:
+            raise InputError("evolution.start_radius is for unbound orbits. Leave it out, or give v and b.")
         if self.evolution.duration == 0 and self.evolution.start != "steady":
             raise InputError(
                 'evolution.duration = 0 takes no steps, which needs start = "steady" and a circular orbit. '

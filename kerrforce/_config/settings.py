@@ -25,6 +25,9 @@ class Settings:
     tolerance: float | None
     snapshot_interval: float | None
     stepper: str = "explicit"  # a run of format 1 had no other
+    v: float | None = None  # these three are for an unbound orbit, whose p and e follow from them
+    b: float | None = None
+    start_radius: float | None = None
 
     def differences(self, other: "Settings") -> dict[str, tuple[object, object]]:
         theirs = dataclasses.asdict(other)

@@ -19,6 +19,8 @@ def animation(solution: Solution) -> bytes | None:
     from matplotlib.patches import Circle
     from PIL import Image
 
+    if not solution.settings.snapshot_interval:
+        return None
     plus, phi = horizon(solution.orbit.a), np.linspace(0, 2 * np.pi, 97)
     r = np.linspace(plus, 3 * solution.r.max(), 60)
     times, particle, frames = equatorial_frames(

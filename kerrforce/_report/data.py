@@ -29,6 +29,25 @@ def _rates(effects: EffectValues) -> dict[str, float | None]:
     return {name: mean if math.isfinite(mean) else None for name, mean in means.items()}
 
 
+def _outcome(solution: Solution) -> dict[str, Any]:
+    """What the force does to the orbit."""
+    if solution.scattering:
+        return {"scattering": dataclasses.asdict(solution.scattering)}
+    return {"rates": _rates(solution.effects) | {"error": _rates(solution.effects.error)}}
+
+
+def angles(solution: Solution) -> dict[str, float]:
+    """Flat names for the angle of an unbound orbit, its corrections and their errors."""
+    if not (found := solution.scattering):
+        return {}
+    corrections = {f"angle_{part}": getattr(found, part) for part in solution.parts}
+    return (
+        {"angle": found.angle}
+        | corrections
+        | {f"angle_{part}_error": getattr(found.error, part) for part in solution.parts}
+    )
+
+
 def to_dict(solution: Solution) -> dict[str, Any]:
     return {
         "orbit": dataclasses.asdict(solution.orbit),
@@ -41,7 +60,7 @@ def to_dict(solution: Solution) -> dict[str, Any]:
         "flux": solution.flux._asdict(),
         "flux_error": solution.flux_error._asdict(),
         "balance": {name: balance._asdict() for name, balance in solution.balance.items()},
-        "rates": _rates(solution.effects) | {"error": _rates(solution.effects.error)},
+        **_outcome(solution),
         **{name: as_lists(part) for name, part in solution.parts.items()},
         "partial_sums": {str(last): as_lists(total) for last, total in solution.partial_sums.items()},
         "order": solution.settings.order,
@@ -63,6 +82,7 @@ def _columns(solution: Solution) -> dict[str, Array]:
 
 def to_csv(solution: Solution) -> str:
     constants = solution.flux._asdict() | {f"{name}_from_force": b.local for name, b in solution.balance.items()}
+    constants |= angles(solution)
     columns = _columns(solution) | {name: np.full(len(solution.chi), value) for name, value in constants.items()}
     return csv_text(list(columns), np.array(list(columns.values())).T.tolist())
 
@@ -74,4 +94,6 @@ def to_xarray(solution: Solution) -> xarray.Dataset:
     coordinates = {name: variables.pop(name) for name in ("chi", "t", "r")} | {"m": np.arange(solution.m_max + 1)}
     for name, values in as_force(solution.force_by_mode)._asdict().items():
         variables[f"{name}_modes"] = ("m", "chi"), values
-    return xarray.Dataset(variables, coordinates, dataclasses.asdict(solution.orbit) | solution.flux._asdict())
+    return xarray.Dataset(
+        variables, coordinates, dataclasses.asdict(solution.orbit) | solution.flux._asdict() | angles(solution)
+    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,18 +13,28 @@ if TYPE_CHECKING:
 log = logging.getLogger("kerrforce")
 
 
+class Figure(NamedTuple):
+    draw: Callable[[Any, Axes], None]  # of a solution
+    caption: str
+
+
+def legend(ax: Axes, columns: int = 4, crowded: bool = False) -> None:
+    size = {"fontsize": "x-small", "columnspacing": 0.8, "handlelength": 1.2} if crowded else {"fontsize": "small"}
+    ax.legend(loc="lower center", bbox_to_anchor=(0.45, 1), ncols=columns, frameon=False, **size)
+
+
 def new_axes() -> Axes:
     """Axes that belong to no window, so that they can be drawn anywhere."""
-    from matplotlib.figure import Figure
+    import matplotlib.figure
 
-    return Figure(figsize=(5.6, 3.9)).add_axes((0.18, 0.13, 0.76, 0.73))
+    return matplotlib.figure.Figure(figsize=(5.6, 3.9)).add_axes((0.18, 0.13, 0.76, 0.73))
 
 
 def rendered(ax: Axes, kind: str, dpi: int = 200) -> bytes:
-    from matplotlib.figure import Figure
+    import matplotlib.figure
 
     buffer, figure = io.BytesIO(), ax.get_figure()
-    assert isinstance(figure, Figure)
+    assert isinstance(figure, matplotlib.figure.Figure)
     figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,23 +13,14 @@ from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.kerr import horizon
 
-from .drawing import new_axes, rendered
+from . import passage_figures
+from .drawing import Figure, legend, new_axes, rendered
 from .summary import SYMBOLS
 
 if TYPE_CHECKING:  # matplotlib is slow to import, and is loaded only to draw
     from matplotlib.axes import Axes
 
 _LEAST_POINTS = 512  # on a curve, for each period
-
-
-class Figure(NamedTuple):
-    draw: Callable[[Solution, Axes], None]
-    caption: str
-
-
-def _legend(ax: Axes, columns: int = 4, crowded: bool = False) -> None:
-    size = {"fontsize": "x-small", "columnspacing": 0.8, "handlelength": 1.2} if crowded else {"fontsize": "small"}
-    ax.legend(loc="lower center", bbox_to_anchor=(0.45, 1), ncols=columns, frameon=False, **size)
 
 
 def _powers_of_ten(ax: Axes, axis: str = "y") -> None:
@@ -46,7 +36,7 @@ def _smooth_force(solution: Solution) -> tuple[Array, Array]:
     """
     count = max(_LEAST_POINTS, 2 * len(solution.fine))
     chi = solution.clock.radial_phase(fourier.uniform_phases(count))
-    return chi, fourier.refine(solution.fine, count) / solution.budget.scale
+    return chi, fourier.refine(solution.fine, count) / solution.scale
 
 
 def _round_the_orbit(ax: Axes, chi: Array, values: Array, *style: str, **labels: Any) -> None:
@@ -83,30 +73,30 @@ def _modes(solution: Solution, ax: Axes) -> None:
     else:
         ax.text(0.5, 0.5, "There is only $m = 0$", ha="center", transform=ax.transAxes)
     ax.set(xlabel="$m$", ylabel=r"$\max_\chi |F_r^m|$" if solution.varies else "$|F_r^m|$")
-    _legend(ax, len(solution.partial_sums) + 1, crowded=True)
+    legend(ax, len(solution.partial_sums) + 1, crowded=True)
 
 
 def _force(solution: Solution, ax: Axes) -> None:
     chi, force = _smooth_force(solution)
-    for name, values, scale in zip(QUANTITIES, force.T, solution.budget.scale, strict=True):
+    for name, values, scale in zip(QUANTITIES, force.T, solution.scale, strict=True):
         _round_the_orbit(ax, chi, values, label=rf"${SYMBOLS[name]}$ / {scale:.2e}")
-    _legend(ax, 2)
+    legend(ax, 2)
 
 
 def _parts(solution: Solution, ax: Axes) -> None:
     chi, force = _smooth_force(solution)
-    parts = split(force)
+    parts = split(force, force[-np.arange(len(force))])
     for i, name in enumerate(QUANTITIES[1:], 1):
         for part, style in ("dissipative", "-"), ("conservative", "--"):
             _round_the_orbit(ax, chi, parts[part][i], style, color=f"C{i}", label=f"${SYMBOLS[name]}$ {part}")
-    _legend(ax, 3)
+    legend(ax, 3)
 
 
 def _settling(solution: Solution, ax: Axes) -> None:
     for mode in solution.modes:
         earlier = np.arange(len(mode.tau) - mode.cycle)
         final = len(earlier) + (earlier - len(earlier)) % mode.cycle
-        gap = (abs(mode.force[earlier] - mode.force[final]) / solution.budget.scale).max(axis=1)
+        gap = (abs(mode.force[earlier] - mode.force[final]) / solution.scale).max(axis=1)
         color, label = (f"C{mode.m}", f"$m = {mode.m}$") if mode.m < 4 else ("0.7", "higher" if mode.m == 4 else None)
         ax.plot(mode.tau[earlier], np.maximum(gap, 1e-16), lw=1, color=color, label=label, zorder=3 - (mode.m > 3))
     if all(len(mode.tau) == 1 for mode in solution.modes):
@@ -114,7 +104,7 @@ def _settling(solution: Solution, ax: Axes) -> None:
     else:
         _powers_of_ten(ax)
     ax.set(xlabel=r"$\tau/M$", ylabel="distance from the last cycle")
-    _legend(ax, 5)
+    legend(ax, 5)
 
 
 def _field(solution: Solution, ax: Axes) -> None:
@@ -150,32 +140,32 @@ def _waveform(solution: Solution, ax: Axes) -> None:
             label=rf"$\theta = {degrees}^\circ$",
         )
     ax.set(xlabel="$u/M$", ylabel=r"$r\,\Phi$ at null infinity")
-    _legend(ax)
+    legend(ax)
 
 
 def _balance(solution: Solution, ax: Axes) -> None:
-    m, local = np.arange(solution.m_max + 1), solution.flux_budget.local_losses[:, 0]
-    waves = np.array([mode.mean_flux()[:2] for mode in solution.modes])
+    m, local = np.arange(solution.m_max + 1), solution.flux_time * solution.flux_budget.local_losses[:, 0]
+    waves = solution.flux_time * np.array([mode.mean_flux()[:2] for mode in solution.modes])
     series = [(waves[:, 1], "o", "to infinity"), (waves[:, 0], "s", "horizon"), (local, "k+", "from $F_t$")]
     for values, style, label in [*series, (local - waves.sum(axis=1), "x", "mismatch")]:
-        shown = abs(values) > 1e-12 * solution.budget.scale[1]
+        shown = abs(values) > 1e-12 * solution.scale[1]
         ax.plot(m[shown], abs(values[shown]), style, ms=5, label=label)
-    ax.set(xlabel="$m$", ylabel=r"$|dE/dt|$")
+    ax.set(xlabel="$m$", ylabel=r"$|\Delta E|$" if solution.scattering else "$|dE/dt|$")
     if solution.m_max or solution.varies:
         _powers_of_ten(ax)
     ax.locator_params(axis="x", integer=True)
-    _legend(ax)
+    legend(ax)
 
 
 def _budget(solution: Solution, ax: Axes) -> None:
-    relative = np.array(list(solution.errors.values())) / solution.budget.scale
+    relative = np.array(list(solution.errors.values())) / solution.scale
     for i, name in enumerate(QUANTITIES):
         ax.barh(np.arange(len(relative)) + 0.2 * i - 0.3, relative[:, i], 0.2, label=f"${SYMBOLS[name]}$")
     ax.set_yticks(range(len(relative)), [name.replace("_", " ") for name in solution.errors])
     _powers_of_ten(ax, "x")
     ax.set(xlim=(1e-6 * relative.max(), 3 * relative.max()), xlabel="relative error")
     ax.invert_yaxis()
-    _legend(ax)
+    legend(ax)
 
 
 FIGURES = {
@@ -212,7 +202,7 @@ FIGURES = {
     ),
     "balance": Figure(
         _balance,
-        "Each mode's mean loss of energy, from the waves and from the force. In a healthy run the crosses for the "
+        "Each mode's loss of energy, from the waves and from the force. In a healthy run the crosses for the "
         "mismatch lie far below the largest flux.",
     ),
     "budget": Figure(
@@ -223,17 +213,23 @@ FIGURES = {
 }
 
 
+def figures_of(solution: Solution) -> dict[str, Figure]:
+    if solution.scattering is None:
+        return FIGURES
+    return {name: FIGURES[name] for name in ("modes", "balance", "budget")} | passage_figures.FIGURES
+
+
 def draw(solution: Solution, name: str, ax: Axes | None = None) -> Axes:
     from matplotlib.axes import Axes
 
-    name = arguments.word("figure", name, FIGURES)
+    name = arguments.word("figure", name, figures_of(solution))
     if ax is not None and not isinstance(ax, Axes):
         raise arguments.refusal("ax", ax, "Give matplotlib axes, or leave it out for new ones")
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(layout="constrained")[1]
-    FIGURES[name].draw(solution, ax)
+    figures_of(solution)[name].draw(solution, ax)
     return ax
 
 

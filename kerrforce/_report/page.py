@@ -14,7 +14,7 @@ from kerrforce._version import VERSION
 
 from . import data, summary
 from .drawing import drawn
-from .figures import FIGURES, image
+from .figures import figures_of, image
 
 _DPI = 150  # sharp on a dense screen; the page's size and time grow as its square
 
@@ -24,7 +24,12 @@ def _render(solution: Solution, **values: Any) -> str:
 
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    essentials = {"solution": solution, "title": summary.title(solution), "answer": summary.answer(solution)}
+    essentials: dict[str, Any] = {
+        "solution": solution,
+        "title": summary.title(solution),
+        "answer": summary.answer(solution),
+    }
+    essentials["scattering"] = solution.scattering and summary.scattering(solution.scattering)
     return environment.get_template("page.html").render(**essentials, **values)
 
 
@@ -35,9 +40,10 @@ def card(solution: Solution) -> str:
 
 def _figures(solution: Solution) -> dict[str, dict[str, str]]:
     """Each figure's image and caption, but for any that cannot be drawn."""
-    images = {name: drawn(name, functools.partial(image, solution, name, "png", _DPI)) for name in FIGURES}
+    figures = figures_of(solution)
+    images = {name: drawn(name, functools.partial(image, solution, name, "png", _DPI)) for name in figures}
     return {
-        name: {"data": base64.b64encode(png).decode(), "caption": FIGURES[name].caption}
+        name: {"data": base64.b64encode(png).decode(), "caption": figures[name].caption}
         for name, png in images.items()
         if png
     }
@@ -57,7 +63,8 @@ def html(solution: Solution) -> str:
         solution,
         only_card=False,
         figures=_figures(solution),
-        tables={"sums": summary.sums(solution), "fluxes": summary.fluxes(solution), "budget": summary.budget(solution)},
+        tables=summary.tables(solution),
+        orbit=dataclasses.asdict(solution.orbit),
         given=solution.record.given.strip(),
         settings=_settings_used(solution),
         computed_by=", then ".join(solution.record.versions),

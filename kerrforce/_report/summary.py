@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import NamedTuple
 
 from kerrforce._analysis.solution import Solution
+from kerrforce._analysis.values import Scattering
 from kerrforce.solver.mode import QUANTITIES
 
 SYMBOLS = dict(zip(QUANTITIES, (r"\Phi^R", "F_t", "F_r", r"F_\varphi"), strict=True))
+_PARTS = "conservative", "dissipative"
 
 
 class Table(NamedTuple):
@@ -40,19 +43,20 @@ def title(solution: Solution) -> str:
 
 
 def _at_periapsis(solution: Solution) -> dict[str, str]:
-    return dict(zip(QUANTITIES, map(with_error, solution.force[0], solution.error), strict=True))
+    return dict(zip(QUANTITIES, map(with_error, solution.force[solution.periapsis], solution.error), strict=True))
 
 
 def brief(solution: Solution) -> str:
     values = (f"{name:>5} = {text}" for name, text in _at_periapsis(solution).items())
-    return "\n".join([title(solution), *values, *solution.notes])
+    angles = map(" = ".join, scattering(solution.scattering).rows) if solution.scattering else ()
+    return "\n".join([title(solution), *angles, *values, *solution.notes])
 
 
 def answer(solution: Solution, rows: int = 16) -> Table:
     if not solution.varies:
         return Table("The force", ["quantity", "value"], [list(row) for row in _at_periapsis(solution).items()])
     lines = []
-    for i in range(0, len(solution.chi), len(solution.chi) // rows):
+    for i in solution.highlights(rows):
         values = (value + power for value, _, power in map(_rounded, solution.force[i], solution.error))
         lines.append([f"{solution.chi[i] / math.pi:g}", f"{solution.r[i]:.4f}", *values])
     lines.append(["error", "", *("± " + "".join(_rounded(error, error)[1:]) for error in solution.error)])
@@ -61,7 +65,7 @@ def answer(solution: Solution, rows: int = 16) -> Table:
 
 def sums(solution: Solution) -> Table:
     rows = [
-        [f"through [{last}]" if last else "none", *(f"{values[0]:.9e}" for values in total)]
+        [f"through [{last}]" if last else "none", *(f"{values[solution.periapsis]:.9e}" for values in total)]
         for last, total in solution.partial_sums.items()
     ]
     where = ", at periapsis" if solution.varies else ""
@@ -80,7 +84,7 @@ def fluxes(solution: Solution) -> Table:
         columns.append([*ends, f"{radiated:.9e}", f"{local:.9e}", mismatch])
     labels = "to infinity", "into the horizon", "both", "from the force", "relative mismatch"
     return Table(
-        "Mean fluxes",
+        "Radiated in all" if solution.scattering else "Mean fluxes",
         ["", "energy", "angular momentum"],
         [list(r) for r in zip(labels, *columns, strict=True)],
     )
@@ -90,3 +94,23 @@ def budget(solution: Solution) -> Table:
     parts = solution.errors | {"total": solution.error}
     rows = [[name.replace("_", " "), *(f"{error:.1e}" for error in part)] for name, part in parts.items()]
     return Table("Absolute errors", ["from", *QUANTITIES], rows)
+
+
+def scattering(found: Scattering) -> Table:
+    rows = [[part, with_error(getattr(found, part), getattr(found.error, part))] for part in _PARTS]
+    caption = "The scattering angle, and its corrections in q^2/(mu M)"
+    return Table(caption, ["part", "radians"], [["geodesic", f"{found.angle:.10f}"], *rows])
+
+
+def _angle_budget(found: Scattering) -> Table:
+    parts = found.budget | {"total": dataclasses.asdict(found.error)}
+    rows = [[name.replace("_", " "), *(f"{errors[part]:.1e}" for part in _PARTS)] for name, errors in parts.items()]
+    return Table("Absolute errors of the corrections", ["from", *_PARTS], rows)
+
+
+def tables(solution: Solution) -> dict[str, Table]:
+    """All that follow the answer."""
+    common = {"sums": sums(solution), "fluxes": fluxes(solution), "budget": budget(solution)}
+    if found := solution.scattering:
+        return common | {"angle_budget": _angle_budget(found), "scattering": scattering(found)}
+    return common

@@ -3,14 +3,14 @@
 import logging
 import math
 
-from kerrforce._config.recipe import Recipe
+from kerrforce._config.recipe import AnyRecipe
 
 log = logging.getLogger("kerrforce")
 _LONG = 20.0  # seconds
 _MOST_MINUTES = 120  # a longer time is given in hours
 
 
-def announce(recipe: Recipe, slots: int, heights: list[int] | None = None) -> None:
+def announce(recipe: AnyRecipe, slots: int, heights: list[int] | None = None) -> None:
     """Before the rungs, or given their heights before the evolution that follows them."""
     work, modes = recipe.forecast(heights)
     cores = min(slots, modes)

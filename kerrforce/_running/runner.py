@@ -16,7 +16,6 @@ from kerrforce.solver.evolution import evolve
 from kerrforce.solver.tables import Source
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import Unfinished
-from kerrforce.source.fourier import uniform_phases
 from kerrforce.source.singular import SingularField
 from kerrforce.source.stopping import Interrupted, Stop, until
 
@@ -147,7 +146,7 @@ class Runner:
 
     def _job(self, task: Task, goal: _Goal) -> Job:
         if isinstance(task, tuple):
-            clock = uniform_phases(self.recipe.tail_phases)[list(task)]
+            clock = self.recipe.worldline.readings(self.recipe.tail_phases)[list(task)]
             return functools.partial(_tails, self.recipe.problem.source, self.recipe.last_stored_tail, clock)
         track = self.record.tracks[task]
         new_rung = len(track.rungs) < goal.heights[task]

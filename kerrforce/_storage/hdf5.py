@@ -17,7 +17,6 @@ from kerrforce.solver.grid import Resolution
 from kerrforce.solver.mode import FLUXES, QUANTITIES, Mode
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
-from kerrforce.source.fourier import uniform_phases
 from kerrforce.source.worldlines.base import Worldline
 
 FORMAT_VERSION = 2
@@ -58,8 +57,10 @@ def encode(record: Record) -> bytes:
         file["config/chosen"] = " ".join(sorted(record.chosen))
         file["config/resolved"] = json.dumps(dataclasses.asdict(record.settings))
         scales = {name: _scale(file, name, np.array(labels, "S")) for name, labels in _LABELS.items()}
-        _scale(file, "chi", uniform_phases(record.shown_phases(t.mode for t in record.tracks.values() if t.mode)))
-        scales["table_chi"] = _scale(file, "table_chi", worldline.radial_phase(uniform_phases(record.tails.shape[1])))
+        _scale(file, "chi", record.shown_chi(track.mode for track in record.tracks.values() if track.mode))
+        scales["table_chi"] = _scale(
+            file, "table_chi", worldline.radial_phase(worldline.readings(record.tails.shape[1]))
+        )
         scales["order"] = _scale(file, "order", 2 + 2 * np.arange(len(record.tails)))
         _dataset(file, "tails", record.tails, ("order", "table_chi", "quantity"), scales)
         modes = file.create_group("modes", track_order=True)
@@ -89,7 +90,7 @@ def _dataset(group: Any, name: str, values: Array, axes: tuple[str, ...], scales
 def _write_mode(group: Any, mode: Mode, worldline: Worldline, shared: dict[str, Any]) -> dict[str, Any]:
     """Returns the scales that hold within the mode's group."""
     scales = shared | {name: _scale(group, name, getattr(mode, name)) for name in _MODE_SCALES}
-    scales["phase"] = _scale(group, "phase", worldline.radial_phase(uniform_phases(mode.cycle)))
+    scales["phase"] = _scale(group, "phase", worldline.radial_phase(worldline.readings(mode.cycle)))
     for name, axes in _MODE_AXES.items():
         _dataset(group, name, getattr(mode, name), axes, scales)
     for name, values in mode.interim.items():

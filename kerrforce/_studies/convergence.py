@@ -10,12 +10,12 @@ from scipy.optimize import brentq
 
 from kerrforce._accuracy.budget import Budget
 from kerrforce._accuracy.record import Record
-from kerrforce._analysis.solution import on_phases
+from kerrforce._analysis.bound import on_phases
 from kerrforce._analysis.values import Force, as_force
 from kerrforce._api.runs import PathLike, blank_record, destination, request_for
 from kerrforce._basics import arguments
 from kerrforce._basics.files import csv_text, make_folder, refuse_to_overwrite, write_file
-from kerrforce._config.recipe import ASPECT, Recipe, grid_of
+from kerrforce._config.recipe import ASPECT, AnyRecipe, grid_of
 from kerrforce._config.resolve import recipe_for
 from kerrforce._report.data import as_lists
 from kerrforce._report.drawing import drawn, new_axes, rendered
@@ -115,6 +115,10 @@ def converge(
 def study(
     record: Record, levels: int, workers: Workers, control: Control, folder: Path | None, force: bool
 ) -> Convergence:
+    if not record.recipe.worldline.repeats:
+        raise InputError(
+            "converge is for bound orbits. To check an unbound one, run it again with a tighter tolerance."
+        )
     grids = _grids_for(record.recipe, arguments.whole("levels", levels, range(3, 7), "Give from 3 to 6"))
     if folder is None:
         return _measure(record, grids, workers, control)
@@ -127,7 +131,7 @@ def study(
     return outcome
 
 
-def _grids_for(recipe: Recipe, levels: int) -> list[Resolution]:
+def _grids_for(recipe: AnyRecipe, levels: int) -> list[Resolution]:
     """Grids of one shape. One that the config gives is the second."""
     settings = recipe.settings
     second = settings.n_theta or recipe.study_grids[settings.order]

@@ -11,6 +11,7 @@ import xarray
 
 from kerrforce._api.result import Result
 from kerrforce._basics.files import csv_text, write_file
+from kerrforce._report.data import angles
 from kerrforce._report.drawing import drawn, rendered
 from kerrforce._report.summary import SYMBOLS
 from kerrforce._version import VERSION
@@ -54,15 +55,20 @@ def _row(point: dict[str, Any], **values: Any) -> Row:
 
 
 def finished_row(result: Result, point: dict[str, Any], folder: str) -> Row:
-    """An eccentric orbit's force is given at periapsis."""
+    """The force is given at periapsis. An unbound orbit has more columns, and no mean rates."""
+    solution = result._solution
+    if result.scattering:
+        outcome = {name: getattr(result.orbit, name) for name in "vb"} | angles(solution)
+    else:
+        outcome = {name: getattr(result.effects, name) for name in _RATES}
+        outcome |= {f"{name}_error": getattr(result.effects.error, name) for name in _RATES}
     return _row(
         point,
         **{name: getattr(result.orbit, name) for name in "apexEL"},
-        **{name: float(getattr(result, name)[0]) for name in QUANTITIES},
+        **dict(zip(QUANTITIES, solution.force[solution.periapsis].tolist(), strict=True)),
         **{f"{name}_error": error for name, error in result.error._asdict().items()},
         **result.flux._asdict(),
-        **{name: getattr(result.effects, name) for name in _RATES},
-        **{f"{name}_error": getattr(result.effects.error, name) for name in _RATES},
+        **outcome,
         m_max=result.m_max,
         status="done",
         reason=" ".join(result.notes),
@@ -71,10 +77,11 @@ def finished_row(result: Result, point: dict[str, Any], folder: str) -> Row:
 
 
 def failed_row(settings: dict[str, Any], point: dict[str, Any], reason: str) -> Row:
-    given = {"orbit.e": 0, "orbit.x": 1, "orbit.p": settings.get("orbit.r0")} | settings
+    unbound = "orbit.v" in settings
+    given = {"orbit.e": None if unbound else 0, "orbit.x": 1, "orbit.p": settings.get("orbit.r0")} | settings
     return _row(
         point,
-        **{name: _number(given.get(f"orbit.{name}")) for name in "apex"},
+        **{name: _number(given.get(f"orbit.{name}")) for name in ("apexvb" if unbound else "apex")},
         status="failed",
         reason=reason,
     )
@@ -89,7 +96,9 @@ def _columns(rows: list[Row]) -> dict[str, list[Any]]:
 def dataset(rows: list[Row], given: str) -> xarray.Dataset:
     attributes = {"format": "kerrforce sweep", "format_version": FORMAT_VERSION, "code_version": VERSION}
     columns = {name: ("run", np.array(column)) for name, column in _columns(rows).items()}
-    return xarray.Dataset(columns, attrs=attributes | {"config": given}).set_coords(list("apex"))
+    return xarray.Dataset(columns, attrs=attributes | {"config": given}).set_coords(
+        [name for name in "apexvb" if name in columns]
+    )
 
 
 def write_tables(rows: list[Row], folder: Path, given: str, partial: bool) -> None:
@@ -105,7 +114,8 @@ def write_tables(rows: list[Row], folder: Path, given: str, partial: bool) -> No
     write_file(folder / "sweep.csv", text)
     (folder / "sweep-partial.csv").unlink(missing_ok=True)
     done = {name: np.array(column)[np.array(columns["status"]) == "done"] for name, column in columns.items()}
-    varied = [name for name in columns if (name in tuple("apex") or "." in name) and len(set(done[name])) > 1]
+    elements = tuple("avbx" if "angle" in columns else "apex")
+    varied = [name for name in columns if (name in elements or "." in name) and len(set(done[name])) > 1]
     for name in varied:
         path, others = folder / f"sweep-{name}.png", [other for other in varied if other != name]
         if image := drawn(path.name, functools.partial(_plot, done, name, others)):
@@ -122,7 +132,10 @@ def _plot(columns: dict[str, Any], swept: str, others: list[str]) -> bytes:
     for i in np.argsort(columns[swept]):
         lines.setdefault(", ".join(f"{name} = {columns[name][i]}" for name in others), []).append(int(i))
     figure = Figure(figsize=(10, 6.5), layout="constrained")
-    for ax, name in zip(figure.subplots(2, 2).flat, QUANTITIES, strict=True):
+    labels = {name: f"${SYMBOLS[name]}$" + (" at periapsis" if columns["e"].any() else "") for name in QUANTITIES}
+    if "angle" in columns:
+        labels |= {f"angle_{part}": f"{part} correction" for part in ("conservative", "dissipative")}
+    for ax, name in zip(figure.subplots(2, len(labels) // 2).T.flat, labels, strict=True):
         if len(lines) > 30:
             ax.plot(columns[swept], columns[name], ".")
         else:
@@ -131,7 +144,7 @@ def _plot(columns: dict[str, Any], swept: str, others: list[str]) -> bytes:
         size = abs(columns[name][columns[name] != 0])
         if len(size) and size.max() > 100 * size.min():
             ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.percentile(size, 10))))
-        ax.set(xlabel=swept, ylabel=f"${SYMBOLS[name]}$" + (" at periapsis" if columns["e"].any() else ""))
+        ax.set(xlabel=swept, ylabel=labels[name])
     if others and len(lines) <= 30:
         figure.legend(*ax.get_legend_handles_labels(), loc="outside right upper", fontsize="small")
     return rendered(ax, "png", dpi=130)

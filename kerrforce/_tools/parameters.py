@@ -1,6 +1,6 @@
 """Regularization parameters at points of any geodesic."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,12 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 from kerrforce.source.singular import SingularField
 from kerrforce.source.worldlines.base import Event
-from kerrforce.source.worldlines.points import event_from_elements, event_from_velocity
+from kerrforce.source.worldlines.points import event_from_elements, event_from_velocity, event_on_a_passage
 
 LAST_ORDER = 12
 _MOST_POINTS = 100_000
 _ELEMENTS = {"a": None, "p": None, "e": 0.0, "x": 1.0, "chi": 0.0, "psi": np.pi / 2}
+_UNBOUND = {"a": None, "v": None, "b": None, "x": 1.0, "chi": 0.0}
 _VELOCITY = {"a": None, "E": None, "L": None, "r": None, "rdot": 0.0, "theta": np.pi / 2, "thetadot": 0.0}
 
 
@@ -29,8 +30,9 @@ def parameters(
 ) -> dict[str, dict[int, Array]]:
     """The regularization parameters through [order], as result[quantity][n]. See docs/parameters.md.
 
-    The point is (a, p, e, x, chi, psi) or (a, E, L, r, rdot, theta, thetadot); arrays broadcast. With
-    `puncture`, scalar m-mode parameters are those of the terms that `Particle`'s puncture of that order drops.
+    The point is (a, p, e, x, chi, psi), (a, v, b, x, chi) or (a, E, L, r, rdot, theta, thetadot);
+    arrays broadcast. With `puncture`, scalar m-mode parameters are those of the terms that `Particle`'s
+    puncture of that order drops.
     """
     spin, basis = spin_of(field), arguments.word("basis", basis, ("l", "m"))
     lowest = 0 if basis == "l" else 2
@@ -68,13 +70,19 @@ def _at(singular: SingularField, basis: str, puncture: int | None) -> dict[int, 
 
 
 def events_at(point: Mapping[str, ArrayLike]) -> tuple[tuple[int, ...], list[Event]]:
-    defaults = _ELEMENTS if "p" in point else _VELOCITY
+    make: Callable[..., Event]
+    if "p" in point:
+        defaults, make = _ELEMENTS, event_from_elements
+    elif "v" in point or "b" in point:
+        defaults, make = _UNBOUND, event_on_a_passage
+    else:
+        defaults, make = _VELOCITY, event_from_velocity
     wrong = [f"{name} does not go with the rest" for name in point if name not in defaults]
     wrong += [f"{name} is missing" for name in defaults if defaults[name] is None and name not in point]
     if wrong:
         raise InputError(
             f"The orbit is not clear: {wrong[0]}. Give a and p (with e, x, chi, psi if needed), "
-            "or else a, E, L, r and rdot (with theta, thetadot if needed)."
+            "a, v and b (with x, chi if needed), or else a, E, L, r and rdot (with theta, thetadot if needed)."
         )
     columns = arguments.reals(**{name: point.get(name, default) for name, default in defaults.items()})
     for name, column in zip(defaults, columns, strict=True):
@@ -84,5 +92,4 @@ def events_at(point: Mapping[str, ArrayLike]) -> tuple[tuple[int, ...], list[Eve
             )
     if not 0 < columns[0].size <= _MOST_POINTS:
         raise InputError(f"{columns[0].size} points cannot be used. Give from 1 to {_MOST_POINTS:,} at a time.")
-    make = event_from_elements if defaults is _ELEMENTS else event_from_velocity
     return columns[0].shape, [make(*row) for row in np.reshape(columns, (len(columns), -1)).T.tolist()]

@@ -14,31 +14,45 @@ from kerrforce.source.errors import InputError
 from kerrforce.source.kerr import Chart, horizon
 from kerrforce.source.puncture import PhiDerivative, Puncture, taylor_derivative
 from kerrforce.source.singular import SingularField
-from kerrforce.source.worldlines import EquatorialOrbit
+from kerrforce.source.worldlines import PlanarOrbit
 
 from .parameters import spin_of
 
 _DIGITS = 14  # of the puncture's terms. The source is what is left of them, so it is scaled in from where it has some
 _PROBE = 0.1  # in cos(theta): a direction to scale in from, at the particle itself
 _NEAREST = 1e-4  # the source's modes are flat in y within this of the particle, and noisy
-_TIME_NODES, _TIME_STEP = np.arange(-4.0, 5), 0.01  # in chi; a longer step errs by truncation, a shorter by rounding
+_TIME_NODES, _TIME_STEP = (
+    np.arange(-4.0, 5),
+    0.01,
+)  # of the motion's own time; a longer step errs by truncation, a shorter by rounding
 _POINTS_AT_ONCE = 2048  # which bounds the memory
 
 
 @functools.lru_cache(64)
-def _puncture(orbit: EquatorialOrbit, order: int, chi: float) -> Puncture:
+def _puncture(orbit: PlanarOrbit, order: int, chi: float) -> Puncture:
     return Puncture(SingularField(orbit.event(chi), order), order)
 
 
 class Particle:
-    """A unit charge on an equatorial geodesic, at periapsis and phi = 0 when t = 0.
+    """A unit charge on an equatorial geodesic, at periapsis and phi = 0 when t = 0. Give p and e, or v and b.
 
     Points are in Boyer-Lindquist coordinates, and their arrays broadcast. The fields hold through eps^order.
     The m-mode of f is the mean over phi of f exp(-i m phi).
     """
 
-    def __init__(self, a: float, p: float, e: float = 0.0, x: float = 1.0, order: int = 2) -> None:
-        config = Request().overriding({"a": a, "p": p, "e": e, "x": x, "order": order}).check()
+    def __init__(
+        self,
+        a: float,
+        p: float | None = None,
+        e: float = 0.0,
+        x: float = 1.0,
+        order: int = 2,
+        *,
+        v: float | None = None,
+        b: float | None = None,
+    ) -> None:
+        elements = {"p": p, "v": v, "b": b} | ({} if v is not None and np.isscalar(e) and e == 0 else {"e": e})
+        config = Request().overriding({"a": a, "x": x, "order": order} | elements).check()
         self._orbit, self._sense, self._order = config.orbit.prograde(), config.orbit.x, config.source.order or 2
 
     def position(self, t: ArrayLike) -> tuple[Array, Array]:
@@ -118,7 +132,7 @@ class Particle:
         self, chi: float, x: Array, y: Array, sample: Callable[[Puncture], Array], d_phi: PhiDerivative
     ) -> Array:
         """Time derivatives come from a polynomial through nearby phases."""
-        orbit, step = self._orbit, _TIME_STEP * (1 - self._orbit.e) ** 0.5
+        orbit, step = self._orbit, _TIME_STEP * self._orbit.unhurried
         nodes = np.zeros(1) if orbit.stationary else _TIME_NODES
         values = np.vander(nodes, increasing=True)
         slopes = np.roll(values, 1, axis=1) * np.arange(len(nodes))

@@ -14,7 +14,6 @@ import numpy as np
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import NotFinite
 from kerrforce.source.stopping import Stop
-from kerrforce.source.worldlines.paced import pace
 
 from ..equations import Equations
 from ..grid import Resolution
@@ -39,9 +38,11 @@ _ERROR_PER_TERM = 3
 # Three times the noise measured in that term, as Psi, whose singular part is about 1 on any orbit. The field's own
 # falls with m, and grows on grids with more radial nodes than this. The puncture's is the same for all.
 _FIELD_ROUNDING, _NODES_FOR_MORE, _PUNCTURE_ROUNDING = 1e-14, 112, 2e-15
+_SLOPE_ROUNDING = 2e-13  # the same for the puncture's change in a step. It kicks Pi, the harder the shorter the step
 _SPINNING_UP = 100  # times as much may be left in the first half period, where the start's transient is larger still
 _GUESSES_KEPT = 32e6  # bytes. Last period's stages save most of the iteration, but go into every checkpoint
 _SAMPLES_PER_STEP, _MOST_SAMPLES = 32, 4096  # enough for a step that is halved twice; they are thinned afterwards
+_SAMPLES_PER_PASSAGE = 16384  # after a whirl the field rings for hundreds of M, while the clock speeds up as ln(r)
 _PERIOD_SECONDS_PER_NODE_STEP = 2e-6  # for the forecast; measured on one core of a 2.5 GHz server
 _REFERENCE_GRID = 16  # the n_theta to which `Implicit.step` refers
 
@@ -55,15 +56,15 @@ class Implicit:
 
     def _count(self, source: Source, n_theta: int) -> int:
         """Steps in a period. It is even, so that both turning points are at the end of one."""
-        now = source.motion(1)
-        span = 2 * np.pi * float(pace(now)[0] / now.chi_dot[0])
         longest = self.step * math.cbrt(_REFERENCE_GRID / n_theta)
-        return 2 * math.ceil(span / longest / 2)
+        return 2 * math.ceil(source.worldline.dynamical_times / longest / 2)
 
     def samples(self, source: Source, least: int) -> int:
         if source.worldline.stationary:
             return least
         wanted = min(_SAMPLES_PER_STEP * self._count(source, _REFERENCE_GRID), _MOST_SAMPLES / 2)
+        if not source.worldline.repeats:
+            wanted = _SAMPLES_PER_PASSAGE
         return int(least * 2 ** max(math.ceil(math.log2(wanted / least)), 0))
 
     def seconds_per_period(self, source: Source, timeline: Timeline, resolution: Resolution) -> float:
@@ -100,12 +101,12 @@ class ImplicitStepper(Stepper):
         self.iteration = Iteration(grid.n_r + 1, self._waves)
         self._probes = np.r_[0, grid.n_r, grid.particle + np.arange(-GHOSTS, GHOSTS + 1)]
         self._prepared = Preparer(equations, self._waves, count)
-        self._force_per_psi = equations.force_per_psi(count)  # it differs from one step to the next
+        self._by_phase = equations.force_per_psi(count)  # an error differs from one step to the next
         in_the_field = _FIELD_ROUNDING * max(grid.n_r / _NODES_FOR_MORE, 1) / max(equations.m, 1)
-        self._rounding = max(in_the_field, _PUNCTURE_ROUNDING) * self._force_per_psi
-        with np.errstate(divide="ignore", invalid="ignore"):
-            self._tolerance = _ITERATION_SHARE * float(np.nanmin(targets.force / self._force_per_psi))
-        self._spin_up = self._timeline.period / 2 if self._timeline.cycle > 1 else 0
+        self._rounding = max(in_the_field, _PUNCTURE_ROUNDING)
+        self._limits = functools.cache(self._limits_in)
+        self._cycles = self._timeline.repeats and self._timeline.cycle > 1  # whether a period is run many times
+        self._spin_up = self._timeline.period / 2 if self._cycles else 0
         self._saved: State | None = None
 
     # The state
@@ -147,37 +148,57 @@ class ImplicitStepper(Stepper):
         alike = span.place if self._timeline.cycle == 1 else 0  # the steps that were prepared as this one
         return np.asarray(tau + self._period * period + alike * tau[-1])
 
+    def _limits_in(self, whole_step: int) -> tuple[Array, float]:
+        """The force for a unit error in Psi, and what the iteration may leave in Psi.
+
+        On an orbit that repeats, an error may come back at any phase.
+        """
+        timeline, by_phase = self._timeline, self._by_phase
+        if not timeline.repeats:
+            first, last = (timeline.samples * n // self._count for n in (whole_step, whole_step + 1))
+            by_phase = by_phase[timeline.phase(np.arange(first, last + 1))]
+        force_per_psi = by_phase.max(axis=0)
+        felt = force_per_psi > 0
+        return force_per_psi, _ITERATION_SHARE * float(
+            np.min(np.array(self._targets.force)[felt] / force_per_psi[felt])
+        )
+
     def _attempt(self, span: Span) -> _Taken | None:
         equations, prepared, tau = self._equations, self._prepared[span], self._tau(span)
         drive = np.ones(STAGES + 1) if equations.ramp_is_over(tau[0]) else equations.drive(tau)
         # The step before took the puncture's Pi off by its own slopes, and this one puts it back by its own.
-        start, before = self._start.copy(), self._prepared[self._spans[self._at - 1]]
-        start[1, self._tube.columns] += drive[0] * (before.puncture_rate[1] - prepared.puncture_rate[0])
-        tolerance = self._tolerance * (_SPINNING_UP if tau[-1] < self._spin_up else 1)
+        start = self._start.copy()
+        if self._at or self._timeline.repeats:
+            before = self._prepared[self._spans[self._at - 1]]
+            start[1, self._tube.columns] += drive[0] * (before.puncture_rate[1] - prepared.puncture_rate[0])
+        force_per_psi, tolerance = self._limits(span.place >> span.halvings)
+        if tau[-1] < self._spin_up:
+            tolerance *= _SPINNING_UP
         solved = self.iteration.solve(prepared.step, start, drive[1:], self._guesses.get(self._key(span)), tolerance)
-        return solved and self._read(solved, prepared, span.halvings)
+        return solved and self._read(solved, prepared, force_per_psi, span.halvings)
 
     def _key(self, span: Span) -> int:
         return (self._count << span.halvings) + span.place
 
-    def _read(self, solved: Solved, prepared: Prepared, halvings: int) -> _Taken:
+    def _read(self, solved: Solved, prepared: Prepared, force_per_psi: Array, halvings: int) -> _Taken:
         stages = np.array([solved.psi[self._probes], solved.pi[self._probes]])
         points = np.concatenate([self._start[:, self._probes, :, None], stages], axis=3) @ self._waves.synthesis
         psi, pi = (points[:, :, 0] + 1j * points[:, :, 1]).swapaxes(1, 2)  # [point, probe, theta]
         at_particle = np.array([psi[:, 2 + GHOSTS, 0], psi[:, 2:, 0] @ FIRST, pi[:, 2 + GHOSTS, 0]])
         force = np.einsum("kp,pkq->pq", at_particle, prepared.to_force)
         outflow = self._equations.squares(psi[1:, :2], pi[1:, :2]) * prepared.step.c.clock[:, :1, None]
-        error, too_long = self._judge(force, psi[:, 1, 0], halvings)
-        error = error + solved.remainder * self._force_per_psi
+        kick = _SLOPE_ROUNDING / (prepared.tau[-1] - prepared.tau[0]) * abs(prepared.to_force[0, 2]) / prepared.unit[0]
+        rounding = np.maximum(self._rounding * 2**halvings * force_per_psi, kick)  # shorter steps only magnify it
+        error, too_long = self._judge(prepared.credit * force / prepared.unit, prepared.credit * psi[:, 1, 0], rounding)
+        error = error + prepared.credit * solved.remainder * force_per_psi
         return _Taken(solved, force, psi[:, :2], outflow, error, too_long)
 
-    def _judge(self, force: Array, wave: Array, halvings: int) -> tuple[Array, bool]:
+    def _judge(self, force: Array, wave: Array, rounding: Array) -> tuple[Array, bool]:
         """The last term of a step's polynomial bounds those that it lacks. Gives that, and whether it is too large.
 
         A wave that a step is too long for is there at its start and gone from its stages, so it shows in that term.
         """
         last_term = abs(radau.HIGHEST_TERM @ force)
-        rounding = self._rounding * 2**halvings  # shorter steps only magnify it
         error = last_term + (_ERROR_PER_TERM - 1) * np.maximum(last_term - rounding, 0)
         spoils_force = (error > np.maximum(_STEP_SHARE * np.array(self._targets.force), rounding)).any()
         return error, bool(spoils_force or abs(radau.HIGHEST_TERM @ wave) > self._targets.wave)
@@ -202,17 +223,21 @@ class ImplicitStepper(Stepper):
         return None
 
     def _may_shorten(self, span: Span) -> bool:
-        """The first period is all transient. Later, a step stays within reach of the one before: that leaves some
-        noise on the grid, which a long step damps, and ever shorter ones would chase."""
+        """The first of many periods is all transient. Later, a step stays within reach of the one before: that leaves
+        some noise on the grid, which a long step damps, and ever shorter ones would chase."""
         shortest = min(self._spans[self._at - 1].halvings + _STEEPEST, _MOST_HALVINGS)
-        return self._timeline.cycle > 1 and self._period > 0 and span.halvings < shortest
+        return self._timeline.cycle > 1 and (self._period > 0 or not self._cycles) and span.halvings < shortest
 
     def _has_room_for_a_guess(self, taken: _Taken) -> bool:
         return self._timeline.cycle > 1 and len(self._guesses) * taken.solved.psi.nbytes < _GUESSES_KEPT
 
     def _finish_step(self, taken: _Taken, outflow: Array) -> None:
         psi, pi = taken.solved.psi, taken.solved.pi
-        if (key := self._key(self._spans[self._at])) in self._guesses or self._has_room_for_a_guess(taken):
+        key = self._key(self._spans[self._at])
+        if not self._timeline.repeats:
+            self._guesses.pop(key, None)
+            self._prepared.forget(self._spans[self._at - 1])
+        elif key in self._guesses or self._has_room_for_a_guess(taken):
             self._guesses[key] = taken.solved.change
         self._start, self._outflow = np.array([psi[:, :, -1], pi[:, :, -1]]), outflow
         self._errors[self._at], self._taken = taken.error, None
@@ -223,7 +248,7 @@ class ImplicitStepper(Stepper):
 
     def _hasten(self) -> None:
         """Once the periods are alike, start each from an estimate of the settled field."""
-        if self._timeline.cycle == 1 or not self._equations.ramp_is_over(self._period * self._timeline.period):
+        if not self._cycles or not self._equations.ramp_is_over(self._period * self._timeline.period):
             return
         self._mixing = self._mixing.after(self._start.ravel())
         self._start = self._mixing.starts[-1].reshape(self._start.shape)

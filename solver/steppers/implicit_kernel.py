@@ -16,7 +16,7 @@ import numpy as np
 
 from kerrforce.source.arrays import Array
 
-from ..stencils import CLOSURE, GHOSTS, WIDTH
+from ..stencils import CLOSURE, GHOSTS, PULL, WIDTH
 from .lanes import LANES, load, spread, store, vectorised
 from .radau import STAGES
 
@@ -27,10 +27,6 @@ BAND = 2 * HALF + 1
 # The stencils at each node and stage. The first is complex; the rest are real.
 ON_PSI_RE, ON_PSI_IM, ON_PI, DRIFT, DRIFT_AND_PULL = range(5)
 KINDS = 5
-
-# Null infinity has a nearly null mode, ln(1/r), that long steps do not damp. So Psi there is pulled towards its
-# extrapolation from the nodes before, by this sixth difference.
-_SIXTH = np.array([0.0, 0, 1, -6, 15, -20, 15, -6, 1])
 
 _MOST_ROUNDS = 24  # past this, two steps of half the length are quicker
 _FASTEST = 0.1  # the least factor by which the changes are trusted to go on falling
@@ -58,7 +54,7 @@ def _fill_stencils(step: Any, stencils: Array) -> None:
                 stencils[i, ON_PI, j, k] = c.transport[j, i] * D1 + c.viscosity[j, i] * D8
                 stencils[i, DRIFT, j, k] = stencils[i, DRIFT_AND_PULL, j, k] = c.drift[j, i] * D1
                 if i == nodes - 1:
-                    stencils[i, DRIFT_AND_PULL, j, k] -= step.pull / c.clock[j, i] * _SIXTH[k]
+                    stencils[i, DRIFT_AND_PULL, j, k] -= step.pull / c.clock[j, i] * PULL[k]
             stencils[i, ON_PSI_RE, j, here] += c.potential[j, i].real
             stencils[i, ON_PSI_IM, j, here] += c.potential[j, i].imag
             stencils[i, ON_PI, j, here] += c.friction[j, i].real

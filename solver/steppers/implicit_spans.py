@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.stopping import never
 
@@ -19,7 +18,8 @@ from . import radau
 from .implicit_step import Step, Waves, steps_from
 from .radau import STAGES
 
-_PULL = 1.0  # on null infinity, in each whole step; the kernel says why
+_TOGETHER = 12  # more would spend less time in Python, and take more memory
+_PULL = 1.0  # on null infinity, in each whole step; `stencils.PULL` says why
 
 
 class Span(NamedTuple):
@@ -37,6 +37,8 @@ class Prepared(NamedTuple):
     tau: Array  # of the points, since the start of the period
     to_force: Array  # from (Psi, its radial difference, Pi) at the particle to the force: [point, 3, quantity]
     puncture_rate: Array  # its Pi inside the tube, at the start and at the end, by the step's own slopes
+    unit: Array  # of errors in the force, at the points
+    credit: float
 
 
 class Preparer:
@@ -47,22 +49,30 @@ class Preparer:
         self._prepared: dict[Span, Prepared] = {}
 
     def __getitem__(self, span: Span) -> Prepared:
-        """All the whole steps are prepared together, and the halves of one in pairs."""
+        """Whole steps are prepared a few together, and the halves of one in pairs."""
         if self._equations.timeline.cycle == 1:  # every step is alike
             span = Span(span.halvings, 0)
             spans = [span]
         elif span.halvings:
             spans = Span(span.halvings - 1, span.place // 2).halves()
         else:
-            spans = [Span(0, place) for place in range(self._count)]
+            first = span.place - span.place % _TOGETHER
+            spans = [Span(0, place) for place in range(first, min(first + _TOGETHER, self._count))]
         if span not in self._prepared:
             self._prepared |= zip(spans, self._together(spans), strict=True)
         return self._prepared[span]
 
+    def forget(self, span: Span) -> None:
+        """This span is past for good, and so is any that it was cut from."""
+        for fewer in range(span.halvings + 1):
+            self._prepared.pop(Span(span.halvings - fewer, span.place >> fewer), None)
+
     def _together(self, spans: list[Span]) -> list[Prepared]:
         equations, count = self._equations, len(spans)
         tube, m, steps = equations.table.tube, equations.m, self._count << spans[0].halvings
-        geometry, tau, weights = _at_points(equations.source, equations.resolution, steps, spans[0].place, count)
+        geometry, tau, weights, unit, credit = _at_points(
+            equations.source, equations.resolution, steps, spans[0].place, count
+        )
 
         def slope(f: Array) -> Array:
             """The step's own. The puncture's error then cancels against the field's, which gains two digits."""
@@ -82,7 +92,9 @@ class Preparer:
         psi, difference, pi = np.multiply.outer(np.eye(3), np.ones(len(tau)))
         dr = geometry.dr[:, 0, equations.grid.particle]
         to_force = force_at_particle(geometry.chart, geometry.motion, m, psi, difference / dr, pi).swapaxes(0, 1)
-        return list(map(Prepared, packed, np.split(tau, count), np.split(to_force, count), rates))
+        return list(
+            map(Prepared, packed, np.split(tau, count), np.split(to_force, count), rates, np.split(unit, count), credit)
+        )
 
 
 class _Points(NamedTuple):
@@ -91,6 +103,8 @@ class _Points(NamedTuple):
     geometry: Geometry  # its clock counts steps
     tau: Array
     weights: Array  # that interpolate the source's table
+    falloff: Array
+    credit: list[float]  # the most in each step
 
 
 _points: Shared[_Points] = Shared(128)  # most are pairs of steps, of about 200 kB
@@ -105,6 +119,13 @@ def _at_points(source: Source, resolution: Resolution, steps: int, first: int, c
         times = worldline.elapsed(np.r_[worldline.start, clock], source.chart)[0]
         now = worldline.motion(clock, source.chart)
         geometry = Geometry(source.chart, source.grid(resolution), now._replace(chi_dot=now.chi_dot / width))
-        return _Points(geometry, times[1:] - times[0], fourier.interpolate(np.eye(source.phases), clock).copy())
+        weights = worldline.sampling.interpolate(np.eye(source.phases), clock).copy()
+        return _Points(
+            geometry,
+            times[1:] - times[0],
+            weights,
+            worldline.falloff(clock),
+            worldline.credit(clock).reshape(count, -1).max(axis=1).tolist(),
+        )
 
     return _points.get((source, resolution, steps, first, count), build)

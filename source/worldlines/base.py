@@ -4,13 +4,13 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import fourier
 from ..arrays import Array
-from ..fourier import uniform_phases
 from ..kerr import Chart, horizon
 
 FINE = 4096
@@ -38,6 +38,23 @@ class Motion(NamedTuple):
     proper_dot: Array
 
 
+class Sampling(Protocol):
+    """Functions of a clock, from uniform samples. The modules `fourier` and `splines` are the two kinds."""
+
+    def uniform_phases(self, count: int) -> Array: ...
+    def interpolate(self, f: Array, chi: ArrayLike) -> Array: ...
+    def refine(self, f: Array, count: int) -> Array: ...
+    def derivative(self, f: Array) -> Array: ...
+    def highest(self, f: Array) -> Array: ...
+    def unresolved(self, f: Array) -> Array: ...
+
+
+def pace(now: Motion) -> Array:
+    """Dynamical times per unit of a chart's time. One of them is r^(3/2) of proper time, and in it neither
+    ln(r) nor phi changes by much more than 1 on a bound orbit."""
+    return np.asarray(now.proper_dot / now.r**1.5)
+
+
 @dataclass(frozen=True)
 class Worldline(ABC):
     """A geodesic, labelled by a clock chi that reads 0 at periapsis. Times are Boyer-Lindquist's, or a chart's.
@@ -50,8 +67,17 @@ class Worldline(ABC):
     stationary: ClassVar[bool]
     """Whether every moment is like every other, in the frame that turns with the particle."""
 
+    repeats: ClassVar[bool] = True
+    """Whether the motion has the period 2 pi on the clock. If not, an evolution ends when it has advanced by that."""
+
     start: ClassVar[float] = math.pi
-    """The reading at which an evolution begins, where the particle is slowest."""
+    """The reading at which an evolution begins, where the particle is farthest."""
+
+    sampling: ClassVar[Sampling] = fourier
+
+    def readings(self, count: int) -> Array:
+        """Uniform ones, from periapsis."""
+        return self.sampling.uniform_phases(count)
 
     # The state at any reading of the clock
 
@@ -97,12 +123,33 @@ class Worldline(ABC):
         """The distance from the horizon to periapsis."""
         return self.periapsis - horizon(self.a)
 
+    @property
+    def dynamical_times(self) -> float:
+        """How many pass while the clock advances by 2 pi, if it keeps pace with them."""
+        now = self.motion(0)
+        return 2 * np.pi * float(pace(now) / now.chi_dot)
+
+    def falloff(self, chi: Array) -> Array:
+        """Errors in the force are measured in this unit, which is 1 at periapsis: [phase, 1]."""
+        return np.ones((len(chi), 1))
+
+    def resampled(self, force: Array, count: int) -> Array:
+        """At more or fewer uniform readings, along the first axis. The falloff is taken out meanwhile."""
+        if len(force) % count == 0:
+            return force[:: len(force) // count]
+        given, wanted = (self.falloff(self.readings(n))[:, 0] for n in (len(force), count))
+        return np.asarray((self.sampling.refine((force.T / given).T, count).T * wanted).T)
+
+    def credit(self, chi: Array) -> Array:
+        """From 0 to 1, how much the force and the fluxes count at these readings. The start's noise gets none."""
+        return np.ones(len(chi))
+
     # Repetition
 
     @property
     @abstractmethod
     def period(self) -> float:
-        """The time in which the clock advances by 2 pi and the motion repeats. It is infinite if it never does."""
+        """The time in which the clock advances by 2 pi."""
 
     @property
     @abstractmethod
@@ -117,6 +164,6 @@ class Worldline(ABC):
 @functools.lru_cache(32)
 def _weights(worldline: Worldline, count: int) -> Array:
     """They give the mean of the values' Fourier series, even if dt/d(clock) is much sharper than that."""
-    rate = 1 / worldline.motion(uniform_phases(max(FINE, 2 * count))).chi_dot
+    rate = 1 / worldline.motion(worldline.readings(max(FINE, 2 * count))).chi_dot
     weights = np.fft.irfft(np.fft.rfft(rate)[: count // 2 + 1], count) if count > 1 else np.ones(1)
     return np.asarray(weights / weights.sum())

@@ -1,20 +1,20 @@
-"""What circular and eccentric orbits share. The particle moves towards larger phi; a negative spin is retrograde."""
+"""What circular and eccentric orbits share."""
 
 import decimal
 import functools
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from ..kerr import Chart, check_spin, light_ring
-from .base import Event, Motion, Worldline
+from ..kerr import check_spin, light_ring
 from .integrals import PhaseIntegrals
+from .planar import PlanarOrbit, integrals_along
 
 # Near the separatrix the radial motion hangs on a difference that would lose up to 12 digits of a float.
 _EXTRA_DIGITS = decimal.Context(prec=40)
@@ -50,7 +50,7 @@ def check_eccentricity(e: float) -> None:
 
 
 @dataclass(frozen=True)
-class EquatorialOrbit(Worldline):
+class EquatorialOrbit(PlanarOrbit):
     """r = p/(1 + e cos chi)."""
 
     p: float
@@ -74,11 +74,6 @@ class EquatorialOrbit(Worldline):
     @abstractmethod
     def _clock_rate(self, chi: Array, phi_rate: Array) -> Array:
         """d chi/d(Mino time), given d phi/d(Mino time) at a turning point."""
-
-    @property
-    @abstractmethod
-    def description(self) -> str:
-        """The shape, for a title."""
 
     @abstractmethod
     def element_rates(self, chi: Array, E_rate: Array, L_rate: Array, u_r_rate: Array) -> tuple[Array, Array]:
@@ -123,53 +118,27 @@ class EquatorialOrbit(Worldline):
     def L(self) -> float:
         return self.X + self.a * self.E
 
-    def motion(self, chi: ArrayLike, chart: Chart | None = None) -> Motion:
-        a, X, chi = self.a, self.X, np.asarray(chi, float)
+    @property
+    def unhurried(self) -> float:
+        return math.sqrt(1 - self.e)
+
+    def _radial(self, chi: Array) -> tuple[Array, Array, Array]:
         r = self.p / (1 + self.e * np.cos(chi))
-        R = r * r + a * a
-        delta = R - 2 * r
-        # First the rates in Mino time, which is proper time over r^2.
-        P = self.E * R - a * self.L
-        chi_rate = self._clock_rate(chi, X + a * P / delta)
-        r_rate = r * r * self.e * np.sin(chi) / self.p * chi_rate
-        tilt = 1 - (chart or Chart(a)).slicing(r)[0]
-        tilted = (P - tilt * r_rate) / delta
-        t_rate = a * X + R * tilted
-        phi_rate = X + a * tilted
-        return Motion(r, r_rate / t_rate, phi_rate / t_rate, chi_rate / t_rate, r * r / t_rate)
+        P, delta = self._potential(r)
+        chi_rate = self._clock_rate(chi, self.X + self.a * P / delta)
+        return r, r * r * self.e * np.sin(chi) / self.p * chi_rate, chi_rate
 
-    def u_r(self, chi: ArrayLike) -> Array:
-        now = self.motion(chi)
-        g_rr = now.r**2 / (now.r**2 - 2 * now.r + self.a**2)
-        return np.asarray(g_rr * now.r_dot / now.proper_dot)
-
-    def event(self, chi: float) -> Event:
-        u = -self.E, float(self.u_r(chi)), 0.0, self.L
-        return Event(self.a, float(self.motion(chi).r), u, stationary=self.stationary)
-
-    def elapsed(self, chi: ArrayLike, chart: Chart | None = None) -> Array:
-        return _integrals(self, chart)(chi)
-
-    def phase_at(self, t: Array, chart: Chart | None = None) -> Array:
-        return _integrals(self, chart).invert_first(t)
+    def _integrated(self, rates: Callable[[Array], Array]) -> PhaseIntegrals:
+        return PhaseIntegrals(rates)
 
     @property
     def period(self) -> float:
-        return float(_integrals(self, None).per_turn[0])
+        return float(integrals_along(self, None).whole[0])
 
     @property
     def omega_phi(self) -> float:
-        return float(_integrals(self, None).per_turn[1]) / self.period
+        return float(integrals_along(self, None).whole[1]) / self.period
 
     @property
     def mean_redshift(self) -> float:
-        return float(_integrals(self, None).per_turn[2]) / self.period
-
-
-@functools.lru_cache(16)
-def _integrals(orbit: EquatorialOrbit, chart: Chart | None) -> PhaseIntegrals:
-    def rates(chi: Array) -> Array:
-        now = orbit.motion(chi, chart)
-        return np.asarray(np.array([np.ones_like(now.r), now.phi_dot, now.proper_dot]) / now.chi_dot)
-
-    return PhaseIntegrals(rates)
+        return float(integrals_along(self, None).whole[2]) / self.period

@@ -9,14 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..kerr import Chart
-from .base import Event, Motion, Worldline
+from .base import Event, Motion, Worldline, pace
 from .integrals import PhaseIntegrals
-
-
-def pace(now: Motion) -> Array:
-    """Dynamical times per unit of a chart's time. One of them is r^(3/2) of proper time, and in it neither
-    ln(r) nor phi changes by much more than 1."""
-    return np.asarray(now.proper_dot / now.r**1.5)
 
 
 @dataclass(frozen=True)
@@ -45,7 +39,7 @@ class Paced(Worldline):
     @property
     def _scale(self) -> float:
         """Dynamical times for each unit of the clock."""
-        return float(self._counted.per_turn[0]) / (2 * np.pi)
+        return float(self._counted.whole[0]) / (2 * np.pi)
 
     def radial_phase(self, clock: ArrayLike) -> Array:
         return self._counted.invert_first(np.multiply(clock, self._scale))

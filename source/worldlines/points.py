@@ -1,4 +1,4 @@
-"""Points of generic bound geodesics, from orbital elements or from a position and a velocity."""
+"""Points of geodesics, from orbital elements or from a position and a velocity."""
 
 import math
 from decimal import Decimal
@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 
 from ..errors import InputError
 from ..kerr import check_spin, horizon
-from . import bound_orbit
+from . import bound_orbit, unbound_orbit
 from .base import Event
 from .equatorial import check_eccentricity
 
@@ -32,6 +32,14 @@ def event_from_elements(a: float, p: float, e: float, x: float, chi: float, psi:
     u_r = r * e * math.sin(chi) * math.sqrt(max(rest(r), 0) / (1 - e * e)) / (r * r - 2 * r + a * a)
     u_theta = tilt * math.sin(psi) * math.sqrt(a * a * (1 - E * E) + total**2 / (1 - cos * cos))
     return Event(a, r, (-E, u_r, u_theta, x * total), cos)
+
+
+def event_on_a_passage(a: float, v: float, b: float, x: float, chi: float) -> Event:
+    if abs(x) != 1:
+        raise InputError(f"x = {x:g} cannot be used with v and b, which give an equatorial orbit. Choose 1 or -1.")
+    orbit = unbound_orbit(a, v, b, x)
+    flat = orbit.event(float(orbit.reading(chi)))
+    return Event(a, flat.r, (*flat.u[:3], x * flat.u[3]))
 
 
 def _constants(a: float, p: float, e: float, x: float) -> tuple[float, float, Polynomial]:

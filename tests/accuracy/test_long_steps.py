@@ -64,13 +64,20 @@ def ringing(t, signal):
 def test_the_steppers_agree_on_the_ringing_after_a_close_periapsis():
     long, short = (kerrforce.run(a=0.99, p=3, e=0.8, tolerance=1e-3, stepper=name) for name in ("implicit", "explicit"))
     assert_agree_at_all_times(long, short)
-    t = np.linspace(60, 160, 1000)
-    for signal in (lambda run: run.at(t=t).F_r, lambda run: run.at(t=t).Phi, lambda run: run.waveform(t)):
-        (amplitude, frequency, _), expected = ringing(t, signal(long)), ringing(t, signal(short))
-        assert_allclose(amplitude, expected[0], rtol=0.02)
-        assert_allclose(frequency, expected[1], rtol=2e-3)
     u = times_round(long)
     assert abs(long.waveform(u) - short.waveform(u)).max() < 1e-2 * np.ptp(short.waveform(u))
+
+    # The ringing is smaller than those error bars. It is in the lowest modes, which the explicit grid must hold
+    # near the hole while the particle is far away.
+    low = kerrforce.Result(long._solution.record, long.tail, 3)
+    fine = kerrforce.run(a=0.99, p=3, e=0.8, m_max=3, tail=long.tail, order=4, stepper="explicit", n_r=320, n_theta=16)
+    t = np.linspace(60, 160, 1000)
+    for signal in (lambda run: run.at(t=t).F_r, lambda run: run.at(t=t).Phi, lambda run: run.waveform(t)):
+        (amplitude, frequency, _), expected = ringing(t, signal(low)), ringing(t, signal(fine))
+        assert_allclose(amplitude, expected[0], rtol=0.02)
+        assert_allclose(frequency, expected[1], rtol=2e-3)
+    # The quasinormal mode l = m = 1, from Dolan (arXiv:0705.2880).
+    assert_allclose(ringing(t, long.waveform(t))[1:], [0.4934, 0.0367], rtol=0.03)
 
 
 @pytest.mark.parametrize("orbit", VERY_ECCENTRIC)

@@ -62,6 +62,8 @@ def test_bad_settings_are_refused_before_anything_is_written(cli, quick, overrid
         ("p = 10", "p = 10\nP = 11", "given twice"),
         ("p = 10", "p = 10\nr0 = 10", "Keep one"),
         ("p = 10", "", "orbit.p is missing"),
+        ("p = 10", "v = 0.2", "orbit.b is missing"),
+        ("duration = 0", "duration = 0\nstart_radius = 1e5", "is for unbound orbits"),
         ("[modes]", "[sweep]", "kerrforce sweep"),
         ("[modes]", f"[{'x.' * 2000}x]", "line 5: this key has too many parts"),
         ("p = 10", "x." * 100_000 + "x = 1", "line 4: this key has too many parts"),
@@ -120,6 +122,33 @@ def test_bad_options(cli, quick, options):
 )
 def test_the_choice_of_stepper(settings, stepper):
     assert resolve(Request().overriding({"a": 0, "p": 10} | settings).check()).settings.stepper == stepper
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ("b=20", "the particle is captured: the critical b is 20.3820"),
+        ("b=20.5", "begins 2% above the critical b of 20.3820"),
+        ("b=500", "<= b <= 200"),
+        ("v=0.9", "outside the tested range"),
+        ("v=1", "orbit.v = '1' cannot be used"),
+        ("a=0.995", "Choose |a| <= 0.99"),
+        ("p=10", "Give either p and e, or v and b"),
+        ("e=0", "orbit.e is for a bound orbit"),
+        ("courant=0.5", "and evolution.courant too"),
+        ("duration=100", "evolution.duration = 100.0 is for bound orbits"),
+        ("start=steady", "is for bound orbits"),
+        ("snapshot_interval=5", "is for bound orbits"),
+        ("start_radius=100", "Give at least 4983"),
+        ("phases=16", "Give at least 48"),
+    ],
+)
+def test_bad_unbound_orbits(cli, quick, overrides, message):
+    quick.write_text("a = 0\nv = 0.2\nb = 21")
+    done = cli("run", quick, "--set", overrides)
+    assert done.status == 2
+    assert message in done.err
+    assert list(quick.parent.iterdir()) == [quick]
 
 
 def test_init_keeps_what_is_there(cli, tmp_path):

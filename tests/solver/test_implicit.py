@@ -8,13 +8,16 @@ from problems import problem_for
 from kerrforce.solver.evolution import Evolution, evolve
 from kerrforce.solver.grid import Resolution
 from kerrforce.solver.operator import Geometry, Operator
+from kerrforce.solver.radial_map import RadialMap, RadialShape
+from kerrforce.solver.stencils import CLOSURE
 from kerrforce.solver.steppers import implicit, implicit_spans
 from kerrforce.solver.steppers.implicit_step import Iteration, Waves, steps_from
 from kerrforce.solver.steppers.radau import POINTS, SLOPES, STAGES
 from kerrforce.source import fourier
 from kerrforce.source.errors import NotFinite
+from kerrforce.source.kerr import horizon
 from kerrforce.source.stopping import never
-from kerrforce.source.worldlines import bound_orbit
+from kerrforce.source.worldlines import bound_orbit, unbound_orbit
 
 SMALL = Resolution(56, 14)
 LOOSE = (1e-3,) * 4  # no step is halved for these targets
@@ -159,3 +162,27 @@ def test_the_error_of_the_table_holds(orbit, order, phases, m):
     apart = abs(coarse.last_cycle()[:: coarse.cycle // 32] - fine.last_cycle()[:: fine.cycle // 32]).max(axis=0)
     assert (apart < coarse.table_error).all()
     assert (apart > coarse.table_error / 10).any()
+
+
+def test_steps_do_not_chase_the_rounding_of_the_puncture():
+    """It grows as they shorten."""
+    orbit = bound_orbit(0.9, 10, 0.5)
+    problem = problem_for(orbit, 6, 48, tube=0.7, settled=(1e-13, 5e-15, 3e-15, 1e-13), step=0.8)
+    evolution = Evolution(problem, 5, Resolution(80, 20))
+    mode = evolution.start()
+    while not mode.finished:
+        mode = evolution.advance(mode, never)
+    assert max(span.halvings for span in evolution.stepper._spans) < 6
+    assert mode.time_step_error[1] < 1e-13
+
+
+@pytest.mark.parametrize("order", [2, 4, 6])
+@pytest.mark.parametrize(
+    "orbit", [bound_orbit(0.998, 2.2, 0.9), bound_orbit(0, 200, 0.99), unbound_orbit(0.99, 0.1, 22.45, far=1e7)]
+)
+def test_sliding_nodes_stay_in_order(orbit, order):
+    gaps = np.geomspace(orbit.gap, orbit.apoapsis - horizon(orbit.a), 40)
+    nodes = RadialMap(RadialShape.around(orbit, order, follows=True), 72).at(gaps)
+    assert (nodes.dz > 0).all()
+    assert (np.diff(nodes.z) > 0).all()
+    assert abs(nodes.bend[:, :-CLOSURE]).max() < 2

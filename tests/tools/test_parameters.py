@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from reference import rows
 
 import kerrforce
+from kerrforce.source.worldlines import UnboundOrbit
 
 ORBIT = ("--a", 0.5, "--p", 10, "--e", 0.2)
 
@@ -80,3 +81,12 @@ def test_fourth_order_against_the_toolkit(field, name, value):
     E, L, r = 0.96, 3.8, 7.5
     rdot = np.sqrt(E * E - (1 - 2 / r) * (1 + L * L / r**2))
     assert_allclose(kerrforce.parameters(field, "l", 4, a=0, E=E, L=L, r=r, rdot=rdot)[name][4], value, rtol=1e-12)
+
+
+def test_an_unbound_orbit_by_its_elements_or_by_its_velocity(cli):
+    orbit = UnboundOrbit(0.5, 0.3, 20)
+    found = cli("params", "--a", 0.5, "--v", 0.3, "--b", 20, "--points", 3, "--order", 2, "--json").json
+    assert_allclose(found["chi"], np.arccos(-1 / orbit.e) * np.array([-0.5, 0, 0.5]), atol=1e-15)
+    now = orbit.motion(orbit.reading(found["chi"][0]))
+    expected = kerrforce.parameters(order=2, a=0.5, E=orbit.E, L=orbit.L, r=now.r, rdot=now.r_dot / now.proper_dot)
+    assert_allclose(found["parameters"]["F_r"]["2"][0], expected["F_r"][2], rtol=1e-9)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kerrforce import InputError, Particle
+from kerrforce.source.worldlines import UnboundOrbit
 
 T = 40.0
 
@@ -81,3 +82,13 @@ def test_vector_and_tensor_fields_lead_with_the_velocity():
 def test_points_inside_the_horizon_are_refused():
     with pytest.raises(InputError, match="r > 2"):
         Particle(0, 10).puncture(0, [5, 1.5], 1, 0)
+
+
+def test_an_unbound_particle():
+    particle, t = Particle(0.5, v=0.3, b=20, x=-1, order=4), 35.0
+    r, phi = particle.position([-1e9, 0, t, 1e9])
+    assert_allclose(r[[0, 3]] / 1e9, 0.3, rtol=1e-5)
+    assert_allclose(phi[0] - phi[3] - np.pi, UnboundOrbit(-0.5, 0.3, 20).angle, rtol=1e-6)
+    eps = np.array([0.1, 0.05])
+    source = particle.effective_source(t, r[2] + 5 * eps, np.pi / 2 + 0.3 * eps, phi[2] + 0.4 * eps)
+    assert abs(np.log2(source[0] / source[1]) - 3) < 0.4
