@@ -53,7 +53,7 @@ class Solution(ABC):
         self.error = Force(*np.sum(list(self.errors.values()), axis=0).tolist())
         flux = self.flux_time * np.sum([mode.mean_flux() for mode in self.modes], axis=0)
         self.flux = Flux(*map(float, flux * np.array([1, 1, x, x])))
-        self.flux_error = Flux(*(self.flux_time * self.flux_budget.error(self.modes)).tolist())
+        self.flux_error = Flux(*map(float, self.flux_time * self.flux_budget.error(self.modes)))
 
     # What depends on the kind of orbit
 
