@@ -221,4 +221,4 @@ class Evolution:
 
 def _noise(mode: Mode) -> Array:
     """The roughness that no number of samples would cure."""
-    return np.maximum(_KINKS_PER_STEP_ERROR * mode.time_step_error, _JUMP_PER_UNSETTLED * mode.unsettled)
+    return np.asarray(np.maximum(_KINKS_PER_STEP_ERROR * mode.time_step_error, _JUMP_PER_UNSETTLED * mode.unsettled))

@@ -29,8 +29,8 @@ _FARTHEST_WAVE_ZONE = 4  # where the nodes slide; further out, the last cells ar
 _HORIZON_WEIGHT, _WAVE_WEIGHT = 0.5, 1.5  # of the nodes that those two regions draw, against the particle's cluster
 # A particle that comes from infinity and leaves again is overtaken, far out, by its own burst scattered back from
 # further out still. Without nodes there the angle converges at less than second order. So some are spread evenly in
-# ln(z), out to this z.
-_BEYOND, _BEYOND_WEIGHT = 2000, 0.2
+# ln(z): at periapsis, out to this share of the farthest that it goes, and at least to this z.
+_BEYOND_SHARE, _LEAST_BEYOND, _BEYOND_WEIGHT = 0.1, 2000, 0.2
 _OUTSKIRTS, _OUTSKIRTS_PER_FOCUS = 0.45, 0.6  # their common factor. A tight cluster takes nodes from them
 
 # Sliding nodes are a Chebyshev series in ln(gap). It reaches rounding with this many terms, or this many for each
@@ -70,6 +70,10 @@ class RadialShape:
         wave_zone = max(min(wave_zone, _FARTHEST_WAVE_ZONE), throat)
         return cls(gap, throat, wave_zone, _FOCUS[order], widest, 0 if worldline.repeats else _BEYOND_WEIGHT)
 
+    @property
+    def _outermost(self) -> float:
+        return max(_BEYOND_SHARE * self.widest, _LEAST_BEYOND)
+
     def _blend(self, widening: Array, near_horizon: Array, waves: Array | float, particle: Array) -> Array:
         """The hole's region deepens as the particle leaves. It gets nodes as the root of its depth."""
         shallowness = np.log1p(self.widest / self.throat) / np.log1p(widening / self.throat)
@@ -80,7 +84,7 @@ class RadialShape:
         """The nodes that lie below z, up to a factor."""
         near_horizon = np.log((z * widening / self.throat + 1) / (z / self.wave_zone + 1))
         particle = np.arctan(1 / self.focus) + np.arctan((z - 1) / self.focus)
-        beyond = np.log((z / self.wave_zone + 1) / (z / _BEYOND + 1))
+        beyond = np.log((z / self.wave_zone + 1) / (z / self._outermost + 1))
         return self._blend(widening, near_horizon, z / (z + self.wave_zone) + self.beyond * beyond, particle)
 
     def total(self, widening: Array) -> Array:
@@ -91,7 +95,7 @@ class RadialShape:
         throat = self.throat / widening
         near_horizon = (self.wave_zone - throat) / ((z + throat) * (z + self.wave_zone))
         particle = self.focus / (self.focus**2 + (z - 1) ** 2)
-        beyond = (_BEYOND - self.wave_zone) / ((z + self.wave_zone) * (z + _BEYOND))
+        beyond = (self._outermost - self.wave_zone) / ((z + self.wave_zone) * (z + self._outermost))
         waves = self.wave_zone / (z + self.wave_zone) ** 2 + self.beyond * beyond
         return self._blend(widening, near_horizon, waves, particle)
 

@@ -56,7 +56,7 @@ def highest(f: Array) -> Array:
     """The size of the shortest waves around each sample. The ends take that of the nearest sample with room."""
     size = abs(np.diff(in_time(f), _DIFFERENCES, axis=0)) / 2**_DIFFERENCES
     nearest = np.clip(np.arange(len(f)) - _DIFFERENCES // 2, 0, len(size) - 1)
-    return np.roll(size[nearest], -((len(f) - 1) // 2), axis=0)
+    return np.asarray(np.roll(size[nearest], -((len(f) - 1) // 2), axis=0))
 
 
 def unresolved(f: Array) -> Array:

@@ -98,7 +98,7 @@ class Budget:
     def _modes_left_out(self, tail: int) -> Array:
         bound = self.sum.error(tail, self.grid_by_mode + self._settling)
         if len(self.ladders) < FEWEST_FOR_A_SLOPE:
-            return np.maximum(bound, BLIND_FACTOR * self._observables.natural_scale)
+            return np.asarray(np.maximum(bound, BLIND_FACTOR * self._observables.natural_scale))
         return bound
 
     def _tails_between_phases(self) -> Array:

@@ -72,5 +72,6 @@ class FluxBudget:
             lacking = left_out(sizes[:first], changes[:first], _STEEPEST) - sizes[first:].sum(axis=0)
             missing[_TO_INFINITY] = np.maximum(missing, lacking)[_TO_INFINITY]
         if len(sizes) < FEWEST_FOR_A_SLOPE:
-            return np.maximum(missing, BLIND_FACTOR * np.repeat(self._budget.recipe.natural_scale[_DISSIPATIVE], 2))
+            blind = BLIND_FACTOR * np.repeat(self._budget.recipe.natural_scale[_DISSIPATIVE], 2)
+            return np.asarray(np.maximum(missing, blind))
         return missing

@@ -26,6 +26,8 @@ _ROUNDED = 0.999  # a margin that was typed to five digits may fall short by thi
 _DEFAULT_TOLERANCE = 1e-3
 # The start, over the larger of the periapsis and 1/v^2, for a goal of 1. What it leaves out falls as its square.
 _START, _NEAREST_START, _FARTHEST_START = 200, 1000, 1e8
+# The burst's tail adds about 150 v^2/r of a correction from beyond r. This keeps that to a twentieth of the goal.
+_START_FOR_THE_TAIL = 3000
 _PHASES_PER_E_FOLD, _MORE_PER_DIGIT = 1.5, 0.4  # in the table, by trial
 _MORE_PER_WHIRL = 0.3  # for each turn past the first. The puncture is large then, and the angle responds strongly
 _FEWEST_PHASES = 48  # the splines cannot measure their error with fewer
@@ -74,7 +76,8 @@ class UnboundRecipe(EvolvedRecipe[UnboundOrbit]):
 
     @classmethod
     def extent(cls, config: Config, orbit: UnboundOrbit, goal: float) -> tuple[UnboundOrbit, dict[str, Any]]:
-        needed = _START * max(orbit.periapsis, orbit.v**-2) / math.sqrt(goal)
+        for_the_start = _START * max(orbit.periapsis, orbit.v**-2) / math.sqrt(goal)
+        needed = max(for_the_start, _START_FOR_THE_TAIL * orbit.v**2 / goal)
         far = config.evolution.start_radius or min(float(f"{needed:.1e}"), _FARTHEST_START)
         return dataclasses.replace(orbit, far=far), {"p": orbit.p, "e": orbit.e, "start_radius": far}
 

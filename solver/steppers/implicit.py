@@ -116,7 +116,8 @@ class ImplicitStepper(Stepper):
             return
         interim, shape = state.interim, self._waves.packed(state.field).shape
         self._start = interim["start"].reshape(shape) if interim else self._waves.packed(state.field)
-        halvings, places = interim.get("spans", np.r_[[0] * self._count, : self._count]).reshape(2, -1).tolist()
+        spans = interim["spans"] if interim else np.r_[[0] * self._count, : self._count]
+        halvings, places = spans.reshape(2, -1).tolist()
         self._spans = list(map(Span, halvings, places))
         self._period, self._at = map(int, interim.get("position", np.zeros(2)))
         self._errors = list(interim.get("errors", np.zeros(4 * self._count)).reshape(-1, 4))
