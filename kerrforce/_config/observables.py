@@ -18,6 +18,7 @@ TIME_REVERSAL = np.array([1, -1, 1, -1])  # of (Phi, F_t, F_r, F_phi): t and phi
 INTEGRALS = ("conservative", "dissipative", "energy", "angular_momentum")
 
 _SLACK_FOR_LOSSES = 30  # they only check the balance, and on a wide orbit would cost far more than the angle
+_LONGEST_WHIRL = 3.5  # in half turns. Longer ones graze a fast hole, where the conservative correction stops growing
 _FULL_CREDIT = 0.95
 _BEYOND = 1.2  # the integral of 1/r from where the credit is a half, over that across the first e-fold of full credit
 
@@ -128,7 +129,7 @@ def _rough_sizes(orbit: UnboundOrbit) -> Array:
     A whirl lengthens the passage, and makes the angle respond more to a kick.
     """
     r, speed = orbit.periapsis, orbit.L / (orbit.periapsis * orbit.E)
-    whirl = 1 + orbit.angle / math.pi
+    whirl = min(1 + orbit.angle / math.pi, _LONGEST_WHIRL)
     conservative, dissipative = math.pi / (4 * r * r) + 2 / (speed**2 * r**3), 1 / (speed * r) ** 3
     energy, momentum = 1 / (speed * r**3), 1 / (speed * r * r)
     return np.array([whirl**2 * conservative, whirl**2 * dissipative, whirl * energy, whirl * momentum])

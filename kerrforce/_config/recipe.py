@@ -40,7 +40,7 @@ _MANY_MODES, _FEW_MODES = 24, 8  # more modes in a table share its quadrature, a
 _MORE_FOR_LONG_STEPS = 8  # entries in the table, by trial
 _WIDE, _TOLERANCE_IF_WIDE = 30, 1e-3  # order 2 errs by 6e-4 at this periapsis, and further out as its cube
 _SMALLEST_GRID = Resolution(32, 9)  # the stencils need this much
-_FREE_RUNGS, _CHOSEN_TABLE = 2, LARGEST_TABLE // 3  # beyond two rungs, a run keeps well within the limit by itself
+_FREE_RUNGS = 2  # those that are climbed whatever their tables take
 # No mode is asked to settle below what rounding leaves: this share of the force, or this one of the singular field.
 _FINEST_SHARE, _FINEST_SINGULAR = 1e-10, 1e-12
 
@@ -64,6 +64,9 @@ class Recipe(ABC, Generic[Orbit]):
 
     loses_waves: ClassVar[bool] = False
     """Whether high modes can be right at the particle, and yet too coarse for their flux."""
+
+    chosen_table: ClassVar[int] = LARGEST_TABLE // 3
+    """The largest table that a run climbs to by itself."""
 
     study_grids: ClassVar[Mapping[int, int]]
     """By the puncture's order, the n_theta from which a convergence study is in its asymptotic range."""
@@ -209,7 +212,8 @@ class Recipe(ABC, Generic[Orbit]):
             return [grid for grid in grids if grid.n_r >= _SMALLEST_GRID.n_r and grid.n_theta >= _SMALLEST_GRID.n_theta]
         rungs, aspect = self._rungs()
         grids = [grid_of(n_theta, aspect) for n_theta in rungs]
-        affordable = [grid for grid in grids[_FREE_RUNGS:] if settings.phases * grid.n_r * grid.n_theta < _CHOSEN_TABLE]
+        most_nodes = self.chosen_table / settings.phases
+        affordable = [grid for grid in grids[_FREE_RUNGS:] if grid.n_r * grid.n_theta < most_nodes]
         return grids[:_FREE_RUNGS] + affordable
 
     # For the warning of a long run. These are rough, and decide nothing else.

@@ -17,6 +17,7 @@ from kerrforce.source.worldlines import UnboundOrbit, critical_b
 
 from .evolved import EvolvedRecipe
 from .observables import OfAPassage
+from .recipe import LARGEST_TABLE
 from .schema import MOST_PHASES, Config
 
 # The range that has been tested.
@@ -38,6 +39,7 @@ _TYPICAL_MODES, _SECONDS_PER_PHASE = 20, 0.1  # for the forecast
 class UnboundRecipe(EvolvedRecipe[UnboundOrbit]):
     settling_share = 0.04  # nothing settles, so it is all for the steps
     cost_of_lowest_modes = ()
+    chosen_table = LARGEST_TABLE  # a passage has many phases, and in a long whirl the lowest modes need fine grids
 
     @classmethod
     def check(cls, config: Config, orbit: UnboundOrbit, long_steps: bool) -> None:
