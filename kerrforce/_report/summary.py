@@ -25,9 +25,11 @@ def _rounded(value: float, error: float) -> tuple[str, str, str]:
     if not (0 < error < math.inf and math.isfinite(value)):
         return f"{value:.6e}", f"{error:g}", ""
     place = math.floor(math.log10(error)) - 1
-    power = math.floor(math.log10(max(abs(value), error)))
-    digits = power - place
     units = math.ceil(round(error / 10.0**place, 9))  # the division's own rounding must not add one
+    if units == 100:
+        place, units = place + 1, 10
+    power = max(math.floor(math.log10(max(abs(value), error))), place + 1)
+    digits = power - place
     rounded_up = units * 10.0**-digits
     return f"{value / 10.0**power:z.{digits}f}", f"{rounded_up:.{digits}f}", f"e{power:+03d}"
 

@@ -104,7 +104,7 @@ class ImplicitStepper(Stepper):
         self._by_phase = equations.force_per_psi(count)  # an error differs from one step to the next
         in_the_field = _FIELD_ROUNDING * max(grid.n_r / _NODES_FOR_MORE, 1) / max(equations.m, 1)
         self._rounding = max(in_the_field, _PUNCTURE_ROUNDING)
-        self._limits = functools.cache(self._limits_in)
+        self._limits: dict[int, tuple[Array, float]] = {}  # a cached method would keep the stepper alive
         self._cycles = self._timeline.repeats and self._timeline.cycle > 1  # whether a period is run many times
         self._spin_up = self._timeline.period / 2 if self._cycles else 0
         self._saved: State | None = None
@@ -115,21 +115,27 @@ class ImplicitStepper(Stepper):
         if self._saved is not None and state.interim is self._saved.interim:
             return
         interim, shape = state.interim, self._waves.packed(state.field).shape
-        self._start = interim["start"].reshape(shape) if interim else self._waves.packed(state.field)
+        fields = {
+            name: self._waves.adopted(values, interim["waves"])
+            for name, values in interim.items()
+            if name in ("start", *Mixing._fields) or name.startswith("guess_")
+        }
+        self._start = fields["start"].reshape(shape) if interim else self._waves.packed(state.field)
         spans = interim["spans"] if interim else np.r_[[0] * self._count, : self._count]
         halvings, places = spans.reshape(2, -1).tolist()
         self._spans = list(map(Span, halvings, places))
         self._period, self._at = map(int, interim.get("position", np.zeros(2)))
         self._errors = list(interim.get("errors", np.zeros(4 * self._count)).reshape(-1, 4))
         self._outflow: Array = interim.get("outflow", np.zeros(6)).reshape(2, 3)
-        remembered = (interim.get(name, np.zeros(0)).reshape(-1, self._start.size) for name in Mixing._fields)
+        remembered = (fields.get(name, np.zeros(0)).reshape(-1, self._start.size) for name in Mixing._fields)
         self._mixing = Mixing(*remembered)
-        self._guesses = {int(key[6:]): guess for key, guess in interim.items() if key.startswith("guess_")}
+        self._guesses = {int(key[6:]): guess for key, guess in fields.items() if key.startswith("guess_")}
         self._taken: _Taken | None = None
 
     def save(self) -> State:
         """The field is that at the start of the step in hand, which another process then solves again."""
         interim = {
+            "waves": self._waves.synthesis.ravel(),
             "start": self._start.ravel(),
             "spans": np.transpose(self._spans).ravel(),
             "position": np.array([self._period, self._at]),
@@ -172,7 +178,9 @@ class ImplicitStepper(Stepper):
         if self._at or self._timeline.repeats:
             before = self._prepared[self._spans[self._at - 1]]
             start[1, self._tube.columns] += drive[0] * (before.puncture_rate[1] - prepared.puncture_rate[0])
-        force_per_psi, tolerance = self._limits(span.place >> span.halvings)
+        if (whole_step := span.place >> span.halvings) not in self._limits:
+            self._limits[whole_step] = self._limits_in(whole_step)
+        force_per_psi, tolerance = self._limits[whole_step]
         if tau[-1] < self._spin_up:
             tolerance *= _SPINNING_UP
         solved = self.iteration.solve(prepared.step, start, drive[1:], self._guesses.get(self._key(span)), tolerance)

@@ -48,6 +48,16 @@ class Waves:
         values = parts @ self.synthesis
         return np.asarray((values[..., 0, :] + 1j * values[..., 1, :]).swapaxes(-1, -2))
 
+    def adopted(self, values: Array, synthesis: Array) -> Array:
+        """Flat values[..., wave] that were saved with this `synthesis`, in these waves.
+
+        Another kind of processor may have other lanes, and its eigenvectors another order or sign.
+        """
+        theirs = synthesis.reshape(-1, len(self.analysis))
+        if np.array_equal(theirs, self.synthesis):
+            return values
+        return np.ravel(values.reshape(-1, len(theirs)) @ (theirs @ self.analysis))
+
 
 class Step(NamedTuple):
     """All that the kernel needs of one step."""

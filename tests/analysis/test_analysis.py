@@ -151,6 +151,11 @@ def test_kerrgeopy_orbit_is_accepted():
     assert result.orbit.L == -bound_orbit(-0.9, 10).L
 
 
+def test_an_error_that_rounds_up_to_ten_keeps_two_digits():
+    assert with_error(-1.07747339e-3, 9.96e-10) == "(-1.0774734 ± 0.0000010)e-03"
+    assert with_error(2, 9.96) == "(0.2 ± 1.0)e+01"
+
+
 @given(st.floats(-1e3, 1e3), st.floats(1e-9, 1e3))
 def test_rounding_never_understates_an_error(value, error):
     mantissas, power = with_error(value, error).split(")")

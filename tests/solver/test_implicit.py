@@ -1,5 +1,8 @@
 """Long steps, one mode at a time."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,7 +13,7 @@ from kerrforce.solver.grid import Resolution
 from kerrforce.solver.operator import Geometry, Operator
 from kerrforce.solver.radial_map import RadialMap, RadialShape
 from kerrforce.solver.stencils import CLOSURE
-from kerrforce.solver.steppers import implicit, implicit_spans
+from kerrforce.solver.steppers import implicit, implicit_spans, implicit_step
 from kerrforce.solver.steppers.implicit_step import Iteration, Waves, steps_from
 from kerrforce.solver.steppers.radau import POINTS, SLOPES, STAGES
 from kerrforce.source import fourier
@@ -66,6 +69,35 @@ def stepped(orbit, m, step, targets, grid=SMALL, order=4):
 
 def gap(first, second):
     return abs(first.last_cycle() - second.last_cycle()).max(axis=0)
+
+
+def test_a_mode_goes_on_where_the_lanes_and_the_eigenvectors_differ(monkeypatch):
+    orbit = bound_orbit(0.5, 8, 0.3)
+    problem = problem_for(orbit, 4, 16, settled=(1e-11,) * 4, step=0.8, duration=4 * orbit.period)
+    first, eig = Evolution(problem, 2, SMALL), np.linalg.eig
+    partway = first.start()
+    while len(partway.tau) < 2.4 * problem.timeline.cycle:
+        partway = first.advance(partway, lambda: True)
+    assert partway.interim["ends"].size
+
+    def other_waves(*args):
+        with monkeypatch.context() as elsewhere:
+            elsewhere.setattr(implicit_step, "LANES", 24)
+            elsewhere.setattr(np.linalg, "eig", lambda matrix: (eig(matrix)[0][::-1], -eig(matrix)[1][:, ::-1]))
+            return Waves(*args)
+
+    here = evolve(problem, 2, SMALL, partway)
+    monkeypatch.setattr(implicit, "Waves", other_waves)
+    assert_allclose(evolve(problem, 2, SMALL, partway).force, here.force, rtol=0, atol=1e-10)
+
+
+def test_a_finished_stepper_frees_its_memory_at_once():
+    gc.disable()
+    try:
+        stepper = weakref.ref(stepped(bound_orbit(0.5, 8, 0.3), 2, 0.8, LOOSE)[1])
+        assert stepper() is None
+    finally:
+        gc.enable()
 
 
 def test_order_of_convergence_in_time(monkeypatch):
