@@ -1,10 +1,21 @@
 """Clocks and a memory gauge."""
 
-import os
+import json
 import subprocess
 import sys
 import time
 from typing import Any, NamedTuple
+
+# A process begins with its parent's peak memory, so a small one stands between the benchmarks and what they measure.
+GAUGE = """
+import json, resource, subprocess, sys, time
+
+start = time.perf_counter()
+output = subprocess.check_output(sys.argv[1:], text=True)
+wall, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+print(json.dumps([output, megabytes, wall, usage.ru_utime + usage.ru_stime]))
+"""
 
 
 class Timed(NamedTuple):
@@ -23,13 +34,12 @@ def best_of(count, function):
     return min((timed(function) for _ in range(count)), key=lambda run: run.wall)
 
 
+def python(*args, **options):
+    """Run Python in a new process. Gives its output, and its times with its peak memory in MB as their value."""
+    words = [sys.executable, "-c", GAUGE, sys.executable, *map(str, args)]
+    output, *costs = json.loads(subprocess.check_output(words, **options))
+    return output, Timed(*costs)
+
+
 def command(*args, **options):
-    """Run the command line in a new process. The value is its peak memory in MB."""
-    start = time.perf_counter()
-    words = [sys.executable, "-m", "kerrforce", *map(str, args)]
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL, **options) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"kerrforce {args} failed")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return Timed(megabytes, time.perf_counter() - start, usage.ru_utime + usage.ru_stime)
+    return python("-m", "kerrforce", *args, **options)[1]

@@ -2,15 +2,13 @@
 
 import json
 import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from .accuracy import CASES
-from .measure import best_of, command
+from .measure import best_of, command, python
 from .peer import Peer
 
 RELEASE = Path(__file__).parents[1] / ".venv/release"  # `make bench` installs it there
@@ -30,7 +28,7 @@ FROM_THE_SHELL = [((0.9, 10, 0.5), {"tolerance": 1e-5}), ((0.6, 10, 0), {})]
 # It uses only what the first release has. The first two runs load the kernels, and a nudge to a keeps later ones from
 # sharing tables.
 TIMED_RUN = """
-import json, logging, resource, sys, time
+import json, logging, sys, time
 import kerrforce
 
 logging.disable()
@@ -42,8 +40,7 @@ while sum(times) < 3:
     start = time.perf_counter()
     result = kerrforce.run(**settings, jobs=2)
     times.append(time.perf_counter() - start)
-megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-print(json.dumps([min(times), result.relative_error, megabytes, kerrforce.__version__]))
+print(json.dumps([min(times), result.relative_error, kerrforce.__version__]))
 """
 
 
@@ -52,9 +49,9 @@ def _environment(released):
 
 
 def _in_a_warm_process(settings, released):
-    words = [sys.executable, "-P", "-c", TIMED_RUN, json.dumps(settings)]
-    seconds, error, megabytes, version = json.loads(subprocess.check_output(words, env=_environment(released)))
-    print(f"  {version}: {seconds:.2f} s, stated error {error:.1e}, {megabytes:.0f} MB", flush=True)
+    output, run = python("-P", "-c", TIMED_RUN, json.dumps(settings), env=_environment(released))
+    seconds, error, version = json.loads(output)
+    print(f"  {version}: {seconds:.2f} s, stated error {error:.1e}, {run.value:.0f} MB", flush=True)
     return seconds
 
 
