@@ -92,7 +92,8 @@ class UnboundRecipe(EvolvedRecipe[UnboundOrbit]):
     def table_phases(cls, orbit: UnboundOrbit, given: int | None, order: int, goal: float, long_steps: bool) -> int:
         whirls = max(orbit.angle / (2 * math.pi) - 1, 0)
         per_e_fold = (_PHASES_PER_E_FOLD - _MORE_PER_DIGIT * math.log10(goal)) * (1 + _MORE_PER_WHIRL * whirls)
-        return given or min(8 * math.ceil(per_e_fold * orbit.dynamical_times / 8), MOST_PHASES)
+        contraction = orbit.E**2  # a fast particle's field is flattened, so it changes faster as the particle turns
+        return given or min(8 * math.ceil(contraction * per_e_fold * orbit.dynamical_times / 8), MOST_PHASES)
 
     @functools.cached_property
     def observables(self) -> OfAPassage:
