@@ -21,7 +21,7 @@ from .recipe import LARGEST_TABLE
 from .schema import MOST_PHASES, Config
 
 # The range that has been tested.
-_SLOWEST, _FASTEST, _LARGEST_SPIN, _WIDEST, _LEAST_MARGIN = 0.05, 0.8, 0.99, 200, 0.02
+_SLOWEST, _FASTEST, _LARGEST_SPIN, _WIDEST, _LEAST_MARGIN = 0.05, 0.6, 0.99, 200, 0.02
 _ROUNDED = 0.999  # a margin that was typed to five digits may fall short by this factor
 
 _DEFAULT_TOLERANCE = 1e-3

@@ -174,6 +174,11 @@ def test_four_digits_near_the_hole_from_any_start(a, v, margin):
 
 
 @slow
+def test_the_highest_speed():
+    assert_consistent(kerrforce.run(a=0.5, v=0.6, b=20), 1e-3)
+
+
+@slow
 def test_wide_orbits_approach_the_post_minkowskian_terms():
     gaps = []
     for b in 100, 200:
