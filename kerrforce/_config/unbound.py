@@ -34,6 +34,7 @@ _MORE_PER_WHIRL = 0.3  # for each turn past the first. The puncture is large the
 _FEWEST_PHASES = 48  # the splines cannot measure their error with fewer
 _ASPECT = 6  # near half the radial nodes follow the hole when the particle is far away
 _TYPICAL_MODES, _SECONDS_PER_PHASE = 20, 0.1  # for the forecast
+_GRAZING = 3  # inside this periapsis, runs were measured to lengthen about as its inverse fourth power
 
 
 class UnboundRecipe(EvolvedRecipe[UnboundOrbit]):
@@ -119,7 +120,8 @@ class UnboundRecipe(EvolvedRecipe[UnboundOrbit]):
     def forecast(self, heights: list[int] | None) -> tuple[float, int]:
         modes = _TYPICAL_MODES if self.settings.m_max is None else self.settings.m_max + 1
         stepping = self._all_rungs * self._stepping_seconds(self.ladder[1], modes, modes)
-        return stepping + _SECONDS_PER_PHASE * self.settings.phases, modes
+        grazing = max(_GRAZING / self.orbit.periapsis, 1) ** 4
+        return grazing * (stepping + _SECONDS_PER_PHASE * self.settings.phases), modes
 
 
 def _check_range(orbit: UnboundOrbit) -> None:

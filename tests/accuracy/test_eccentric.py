@@ -90,6 +90,24 @@ def test_what_the_samples_miss_is_in_the_budget(ringing, monkeypatch):
     assert (gap > 5 * np.array(dense.budget["sampling"])).all()
 
 
+@pytest.mark.parametrize(
+    ("part", "coarse", "fine"),
+    [("source_table", {"phases": 8}, {"phases": 48}), ("time_step", {"tolerance": 0.3}, {"tolerance": 1e-6})],
+)
+def test_a_part_of_the_budget_covers_its_own_cause(part, coarse, fine):
+    settings = {"a": 0.9, "p": 5, "e": 0.7, "m_max": 2, "n_theta": 12, "order": 4, "phases": 48, "tolerance": 1e-6}
+    first, second = (kerrforce.run(**settings | more) for more in (coarse, fine))
+    chi = np.linspace(0, 2 * np.pi, 200)
+    gap = abs(np.subtract(first.at(chi), second.at(chi))).max(axis=1)
+    assert (gap < first.budget[part]).all()
+
+
+def test_each_mode_loses_what_it_radiates(eccentric):
+    solution = eccentric[0]._solution
+    radiated = np.array([mode.mean_flux() for mode in solution.modes]).reshape(-1, 2, 2).sum(axis=2)
+    assert_allclose(solution.flux_budget.local_losses[1:4], radiated[1:4], rtol=1e-2)
+
+
 def test_error_bar_admits_too_few_modes_or_tails(eccentric):
     for m_max in range(eccentric[0].m_max + 1):
         for tail in 0, 10:

@@ -14,6 +14,7 @@ from reference import rows, values
 from scipy.integrate import quad
 
 import kerrforce
+from kerrforce._config.observables import OfAPassage
 from kerrforce.source.worldlines import UnboundOrbit, critical_b
 
 slow = pytest.mark.slow
@@ -144,6 +145,19 @@ def test_wall_limits_change_no_bit_and_the_mirror_image_agrees(cli, tmp_path):
     assert_array_equal(values(mirrored), values(direct) * [1, 1, 1, -1])
     assert mirrored.scattering.conservative == direct.scattering.conservative
     assert mirrored.balance["angular_momentum"].local == -direct.balance["angular_momentum"].local
+
+
+def test_the_budget_covers_what_lies_beyond_the_ends():
+    """A torque of 1/r^2 leaves a loss of L from beyond r that falls as 1/r, which is the slowest that is allowed."""
+
+    def loss_and_bound(far):
+        orbit = dataclasses.replace(UnboundOrbit(0.5, 0.4, 15), far=far)
+        force = np.outer(orbit.motion(orbit.readings(1024)).r ** -2, [0, 0, 0, 1])
+        observables = OfAPassage(np.ones(4), orbit)
+        return observables.of(force)[0, -1], observables.left_out(force)["ends"][-1]
+
+    (cut, bound), (whole, _) = loss_and_bound(1e5), loss_and_bound(1e8)
+    assert 0.3 < abs(cut - whole) / bound < 1
 
 
 def test_a_sweep_over_b_records_a_capture(tmp_path):

@@ -31,7 +31,7 @@ def test_each_format_version_opens_whole(version, tmp_path):
         for name in names:
             if name == "config/resolved":  # later versions have more settings
                 assert json.loads(old[name][()]).items() <= json.loads(new[name][()]).items()
-            elif name.endswith("chi"):  # it is worked out again from the orbit
+            elif name.endswith(("chi", "phase")):  # worked out again from the orbit, with this processor's rounding
                 assert_allclose(new[name], old[name], rtol=1e-14)
             elif isinstance(old[name], h5py.Dataset):
                 assert_array_equal(new[name], old[name])
