@@ -5,7 +5,7 @@ import weakref
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from problems import problem_for
 
 from kerrforce.solver.evolution import Evolution, evolve
@@ -71,7 +71,7 @@ def gap(first, second):
     return abs(first.last_cycle() - second.last_cycle()).max(axis=0)
 
 
-def test_a_mode_goes_on_where_the_lanes_and_the_eigenvectors_differ(monkeypatch):
+def test_a_mode_goes_on_with_the_same_bits_and_where_the_lanes_differ(monkeypatch):
     orbit = bound_orbit(0.5, 8, 0.3)
     problem = problem_for(orbit, 4, 16, settled=(1e-11,) * 4, step=0.8, duration=4 * orbit.period)
     first, eig = Evolution(problem, 2, SMALL), np.linalg.eig
@@ -86,7 +86,10 @@ def test_a_mode_goes_on_where_the_lanes_and_the_eigenvectors_differ(monkeypatch)
             elsewhere.setattr(np.linalg, "eig", lambda matrix: (eig(matrix)[0][::-1], -eig(matrix)[1][:, ::-1]))
             return Waves(*args)
 
-    here = evolve(problem, 2, SMALL, partway)
+    here, unbroken = evolve(problem, 2, SMALL, partway), partway
+    while not unbroken.finished:
+        unbroken = first.advance(unbroken, never)
+    assert_array_equal(here.field, unbroken.field)
     monkeypatch.setattr(implicit, "Waves", other_waves)
     assert_allclose(evolve(problem, 2, SMALL, partway).force, here.force, rtol=0, atol=1e-10)
 
