@@ -4,7 +4,7 @@
 
 The table has the columns a, r0, F_t and F_r, with a negative a for a retrograde orbit. Write each force with the
 digits that were published, since differences are counted in units of the last one.
-Cost: about two seconds an orbit, on two cores.
+Cost: about half a second an orbit.
 """
 
 import csv
