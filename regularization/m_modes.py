@@ -37,20 +37,21 @@ def parameters(field: SingularField) -> dict[int, Array]:
 
 
 def tails(field: SingularField, order: int) -> dict[int, Array]:
-    """The parameters of (Phi, F_t, F_r, F_phi) for the terms that the scalar puncture of this order drops.
+    """The parameters of (Phi, F_t, F_r, F_phi, F_theta) for the terms that the scalar puncture of this order drops.
 
     On an eccentric orbit the puncture's own force has terms of every order, and they depend on its chart.
     So the field is cut in the puncture's variables first, and differentiated after.
     """
-    S, W, space = field.S, field.W, field.space
+    S, W, space, shears = field.S, field.W, field.space, field.shears
     slopes = field.gradient_numerator(W.gradient(), S.gradient())
-    ring = _on_ring(field, stack([S * W, slopes[0], slopes[1] + field.shear * slopes[3]]).at_zero(0))
+    sheared = (slopes[1 + axis] + shears[axis] * slopes[3] for axis in (0, 1))
+    ring = _on_ring(field, stack([S * W, slopes[0], *sheared]).at_zero(0))
     power, s = ring.algebra.degree, ring.algebra.unknowns()[0]
-    Phi, comoving_t, sheared_r = (ring[i].keep(power > order + kept) for i, kept in enumerate((3, 3, 2)))
+    Phi, comoving_t, sheared_r, sheared_theta = (ring[i].keep(power > order + n) for i, n in enumerate((3, 3, 2, 2)))
     lowered = Series(ring.algebra, np.roll(Phi.coefficients * (power - 3), -1))  # d/ds of s^power/|s|^3
     F_phi = lowered * (1 - s * s) ** 0.5 / 2
-    F_r = sheared_r - field.shear * F_phi
-    r_dot, _, phi_dot = space.velocity.value
-    F_t = comoving_t - r_dot * F_r - phi_dot * F_phi
+    F_r, F_theta = sheared_r - shears[0] * F_phi, sheared_theta - shears[1] * F_phi
+    r_dot, theta_dot, phi_dot = space.velocity.value
+    F_t = comoving_t - r_dot * F_r - phi_dot * F_phi - theta_dot * F_theta
     F_r = F_r + space.chart.radial_shift(space.event.r, F_t, F_phi)
-    return _by_order(stack([Phi, F_t, F_r, F_phi]), field.order)
+    return _by_order(stack([Phi, F_t, F_r, F_phi, F_theta]), field.order)

@@ -25,8 +25,8 @@ _RAMP_WIDTHS = 10
 _SHORTEST_RAMP, _RAMP_FOR_LOW_M = 0.3, 2.0
 _RAMP_FELT = 0.8  # of its length, after which a mode may be judged to have settled
 # The weight of the table's uncancelled terms in the error of each quantity. On the orbits tried, 3 was enough. Their
-# field is even about the particle, and hardly shows in F_r.
-_UNCANCELLED = np.array([4, 4, 0.5, 4])
+# field is even about the particle, and hardly shows in F_r or F_theta.
+_UNCANCELLED = np.array([4, 4, 0.5, 4, 0.5])
 _GAP_POWERS = np.array([0, 1, 0])[:, None, None]  # with these the puncture's terms are constant far from the hole
 
 
@@ -53,7 +53,7 @@ class Equations:
     @functools.cached_property
     def _start(self) -> tuple[Array, float]:
         """The first field, and the share of the forcing that holds it steady."""
-        field: Array = np.zeros((2, self.grid.n_theta, self.grid.n_r + 1), complex)
+        field: Array = np.zeros((2, self.grid.rows, self.grid.n_r + 1), complex)
         source, worldline, tube = self.source, self.source.worldline, self.table.tube
         # Long steps would not resolve a ramp. They damp what a frozen field gets wrong instead.
         frozen = self.timeline.schedule.steady_start or (source.long_steps and not worldline.stationary)
@@ -62,15 +62,14 @@ class Equations:
         geometry = source.geometry_at_start(self.resolution)
         operator = Operator(geometry, self.m)
         steadier = self.terms * self.table.geometry.gap[:, 0] ** _GAP_POWERS
-        terms = worldline.sampling.interpolate(steadier.swapaxes(0, 1), [worldline.start]).swapaxes(0, 1)
-        terms = terms / geometry.gap[:, 0] ** _GAP_POWERS
+        terms = tube.unfolded(source.at_start().read(steadier)) / geometry.gap[:, 0] ** _GAP_POWERS
         field[:, tube.rows, tube.columns] = tube.forcing(operator, terms)[:, 0]
         field = operator.steady_state(field)
         if self.timeline.schedule.steady_start or worldline.stationary or self.m:
             return field, 1.0
         # The monopole conserves a Newman-Penrose constant. Unless it starts with the orbit's mean charge, it
         # creeps in as 1/tau^2.
-        charge = self.grid.polar_weights @ field[0, :, -1].real
+        charge = (self.grid.polar_weights / geometry.stretch[0]) @ field[0, :, -1].real
         share = worldline.mean_redshift / charge
         return share * field, share
 
@@ -91,17 +90,27 @@ class Equations:
         return np.asarray(1 - (1 - self._start[1]) * still_off)
 
     def force_from_equator(self, samples: Array, equator: Array) -> Array:
-        """From (Psi, Pi) on the equator at these samples: [sample, 2, r]."""
+        """On a planar orbit, from (Psi, Pi) on the equator at these samples: [sample, 2, r]."""
         now = Motion(*(value[self.timeline.phase(samples)] for value in self.timeline.motion))
-        node, psi, pi = self.grid.particle, equator[:, 0], equator[:, 1]
+        return self._force(now, equator)
+
+    def _force(self, now: Motion, row: Array, psi_s: Array | None = None) -> Array:
+        node, psi, pi = self.grid.particle, row[:, 0], row[:, 1]
         gap = now.r - horizon(self.source.chart.a)
         dr = gap * self.grid.radial.at(gap).dz[:, node]
         slope = (psi[:, node - GHOSTS : node + GHOSTS + 1] * FIRST).sum(axis=1) / dr
-        return force_at_particle(self.source.chart, now, self.m, psi[:, node], slope, pi[:, node])
+        return force_at_particle(self.source.chart, now, self.m, psi[:, node], slope, pi[:, node], psi_s)
 
-    def squares(self, psi: Array, pi: Array) -> Array:
-        """What `mode.fluxes` takes, from the fields at the two ends: [..., end, theta]."""
-        return np.asarray(np.stack([abs(pi) ** 2, (pi.conj() * psi).imag, abs(psi) ** 2], -2) @ self.grid.polar_weights)
+    def first_force(self) -> Array:
+        """[1, quantity]."""
+        field, grid = self.first_field, self.grid
+        psi_s = grid.polar_slope(self.m)[:1] @ field[0, :, grid.particle] if grid.whole else None
+        return self._force(self.source.geometry_at_start(self.resolution).motion, field[None, :, 0], psi_s)
+
+    def squares(self, psi: Array, pi: Array, stretch: Array) -> Array:
+        """What `mode.fluxes` takes, from the fields at the two ends, [..., end, theta], and the stretch[..., theta]."""
+        products = np.stack([abs(pi) ** 2, (pi.conj() * psi).imag, abs(psi) ** 2], -2)
+        return np.asarray(products / stretch[..., None, None, :] @ self.grid.polar_weights)
 
     def force_per_psi(self, harmonic: float) -> Array:
         """The most that a unit error in Psi does to the force, if it varies as this harmonic of the clock.
@@ -113,13 +122,16 @@ class Equations:
         frequency = m * abs(now.phi_dot) + harmonic * now.chi_dot
         tortoise = (now.r**2 + chart.a**2) / chart.metric(now.r).rr
         wavenumber = frequency * tortoise + (m + 1) / now.r
-        force = np.transpose([Phi, frequency * Phi, wavenumber * Phi, m * Phi])
-        return np.asarray(force / self.timeline.falloff)
+        # Only the part of an error that is odd in y shows in F_theta, and that vanishes with the tilt.
+        polar = min((m + 1) * self.source.worldline.tilt, 1) * (m + 1) * np.cosh(now.s)
+        force = np.transpose([Phi, frequency * Phi, wavenumber * Phi, m * Phi, polar * Phi])
+        return np.asarray(force[:, : self.source.worldline.quantities] / self.timeline.falloff)
 
     def table_error(self) -> Array:
         """The harmonics that the table lacks are smaller than its last, and vary at about the same frequency."""
         source, table = self.source, self.table
-        psi = table.missed(self.m, source.clock_error) + _UNCANCELLED * table.uncancelled(self.m)
+        uncancelled = _UNCANCELLED[: source.worldline.quantities] * table.uncancelled(self.m)
+        psi = table.missed(self.m, source.clock_error) + uncancelled
         nearest = np.rint(np.linspace(0, len(psi), self.timeline.samples, endpoint=False)).astype(int) % len(psi)
         credit = source.worldline.credit(source.worldline.readings(len(nearest)))[:, None]
         return np.asarray((credit * psi[nearest] * self.force_per_psi(source.phases / 2)).max(axis=0))

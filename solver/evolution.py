@@ -81,23 +81,24 @@ class Evolution:
     def start(self) -> Mode:
         field, timeline = self.equations.first_field, self.timeline
         psi, pi = field[:, :, [0, -1]]
-        waveform = np.zeros((timeline.cycle, self.grid.n_theta), complex)
+        waveform = np.zeros((timeline.cycle, self.grid.rows), complex)
         waveform[timeline.phase(0) % timeline.cycle] = psi[:, 1]
+        force, stretch = self.equations.first_force(), self.problem.source.geometry_at_start(self.equations.resolution).stretch
         return Mode(
             m=self.m,
             z=self._z(np.array([0]))[0],
             theta=np.pi / 2 - self.grid.latitude,
             field=field,
             tau=np.zeros(1),
-            force=self.equations.force_from_equator(np.array([0]), field[None, :, 0]),
+            force=force,
             signal=psi[:1],
-            flux=fluxes(self.chart.a, self.m, self.equations.squares(psi.T, pi.T))[None],
+            flux=fluxes(self.chart.a, self.m, self.equations.squares(psi.T, pi.T, stretch[0]))[None],
             waveform=waveform,
             snapshot_tau=np.zeros(0),
             snapshots=np.zeros((0, self.grid.n_r + 1), complex),
             snapshot_z=np.zeros((0, self.grid.n_r + 1)),
-            unsettled=np.zeros(4),
-            time_step_error=np.zeros(4),
+            unsettled=np.zeros(force.size),
+            time_step_error=np.zeros(force.size),
             table_error=self.equations.table_error(),
             finished=timeline.schedule.duration == 0,
             interim={},
@@ -126,6 +127,7 @@ class Evolution:
             field=self.stepper.last_field(reached),
             unsettled=timeline.unsettled(mode.force),
             time_step_error=self.stepper.step_error(mode),
+            table_error=mode.table_error + self.problem.source.worldline.between_strands(mode.last_cycle()),
             finished=True,
             interim={},
         )
@@ -208,8 +210,10 @@ class Evolution:
         stride = self.timeline.cycle // mode.cycle
         phases = self.timeline.phase(np.arange(len(record))[-mode.cycle :] * stride)
         closed = record[-mode.cycle - 1 :]
-        drift = np.linspace(closed[0], closed[-1], len(closed))  # of a transient, which is no fault of the samples
-        missed = self.problem.source.worldline.sampling.unresolved((closed - drift)[1:][np.argsort(phases)])
+        worldline = self.problem.source.worldline
+        if worldline.planar:  # take off the drift of a transient, which is no fault of the samples
+            closed = closed - np.linspace(closed[0], closed[-1], len(closed))
+        missed = worldline.sampling.unresolved(closed[1:][np.argsort(phases)])
         return np.asarray((missed.T * self.stepper.trusted()[::stride]).T)
 
     def _missed_of_the_force(self, mode: Mode) -> Array:

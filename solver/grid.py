@@ -1,14 +1,17 @@
-"""The grid: from the horizon to null infinity, and from the equator to the pole.
+"""The grid: from the horizon to null infinity, and from the particle's latitude to the pole, or to both poles.
 
-Differences are taken in the node index. `radial_map` places the radial nodes.
+Differences are taken in the node index. `radial_map` places the radial nodes. The polar ones slide with the particle.
+Latitudes here are those that they have when it is on the equator, and y is the sine of that.
 """
 
 import functools
-from typing import NamedTuple
+import math
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from kerrforce.source.arrays import Array
+from kerrforce.source.worldlines.base import Worldline
 
 from .radial_map import RadialMap, RadialShape
 from .stencils import CLOSURE, EXTRAPOLATION, FIRST, GHOSTS, ROUGHNESS, SECOND, WIDTH
@@ -16,8 +19,12 @@ from .stencils import CLOSURE, EXTRAPOLATION, FIRST, GHOSTS, ROUGHNESS, SECOND, 
 # By the puncture's order, the polar spacing at the equator over its mean. Like the radial map it is empirical, and
 # stored checkpoints depend on it.
 SQUEEZE = {2: 0.38, 4: 0.6, 6: 0.7}
-# The barrier m^2/sin^2 would set the time step near the pole. It is capped where the field, which goes as sin^m, is
-# negligible: at this multiple of m^2, or of the equator's 1/spacing^2 if that is more.
+# The same where the nodes slide. As they crowd towards one pole they starve the other hemisphere, so the poles get more
+# of them on a steep orbit: their spacing falls by this many e-folds for each unit that the particle goes in s.
+_SLIDING_SQUEEZE, _AT_POLES, _STARVED = 0.8, 1.4, 0.27
+# The barrier m^2/sin^2 would set the explicit step near the pole. It is capped where the field, which goes as sin^m,
+# is negligible: at this multiple of m^2, or of the equator's 1/spacing^2 if that is more. Nodes that slide have no
+# such place, and no cap.
 _BARRIER_PER_M2, _BARRIER_PER_CELL = 4, 5
 _LAPLACIANS_KEPT = 32  # a mode asks for its own again whenever it halves a step
 
@@ -34,24 +41,53 @@ def band_of(matrices: Array) -> Array:
     return matrices[..., np.arange(size)[:, None], first[:, None] + np.arange(WIDTH)]
 
 
-class Grid:
-    """`n_r` radial intervals, a multiple of 8, and `n_theta` polar nodes. Fields are indexed [theta, r]."""
+class PolarShape(NamedTuple):
+    """The spacing of the nodes, over its mean."""
 
-    def __init__(self, shape: RadialShape, squeeze: float, n_r: int, n_theta: int) -> None:
-        self.n_r, self.n_theta = n_r, n_theta
+    at_particle: float
+    at_poles: float | None = None  # only a grid that covers both hemispheres has this
+
+    @classmethod
+    def around(cls, worldline: Worldline, order: int) -> Self:
+        if worldline.planar:
+            return cls(SQUEEZE[order])
+        return cls(_SLIDING_SQUEEZE, _AT_POLES * math.exp(-_STARVED * math.atanh(worldline.tilt)))
+
+
+class Grid:
+    """`n_r` radial intervals, a multiple of 8, and `n_theta` polar nodes from the particle to a pole.
+
+    Fields are indexed [row, r]. Row 0 is the particle's. With both hemispheres, northern and southern rows alternate.
+    """
+
+    def __init__(self, shape: RadialShape, polar: PolarShape, n_r: int, n_theta: int) -> None:
+        self.n_r, self.n_theta, self.whole = n_r, n_theta, polar.at_poles is not None
         self.radial = RadialMap(shape, n_r)
         self.particle = self.radial.particle
         self.polar_laplacian = functools.lru_cache(_LAPLACIANS_KEPT)(self._polar_laplacian)
-        # The pole lies half a cell past the last node. The spacing at the equator goes exactly as 1/n_theta.
-        step, self._kappa = np.pi / (2 * n_theta - 1), 1 - squeeze * (1 - 0.5 / n_theta)
-        eta = step * np.arange(n_theta)
-        self.latitude, slope = self._polar_map(eta)
-        self.d_latitude = slope * step
-        self._polar_bend = 2 * self._kappa * np.sin(2 * eta) * step / slope
+        self.rows = 2 * n_theta - 1 if self.whole else n_theta
+        row = np.arange(self.rows)
+        self.height = np.where(row % 2, (row + 1) // 2, -row // 2) if self.whole else row  # nodes north of the particle
+        # The pole lies half a cell past the last node. The spacing at the particle goes exactly as 1/n_theta.
+        step, crowding = np.pi / (2 * n_theta - 1), 1 - polar.at_particle * (1 - 0.5 / n_theta)
+        second = (crowding + 1 - polar.at_poles) / 2 if polar.at_poles else 0
+        self._harmonics = crowding - second, second
+        self.latitude, slope, curvature = self._polar_map(step * self.height)
+        self.d_latitude, self._polar_bend = slope * step, curvature * step / slope
         self.y, self.sin2 = np.sin(self.latitude), np.cos(self.latitude) ** 2
 
-    def _polar_map(self, eta: Array) -> tuple[Array, Array]:
-        return eta - self._kappa / 2 * np.sin(2 * eta), 1 - self._kappa * np.cos(2 * eta)
+    def _polar_map(self, eta: Array) -> tuple[Array, Array, Array]:
+        """The latitude, and its first two derivatives."""
+        first, second = self._harmonics
+        return (
+            eta - first / 2 * np.sin(2 * eta) - second / 4 * np.sin(4 * eta),
+            1 - first * np.cos(2 * eta) - second * np.cos(4 * eta),
+            2 * first * np.sin(2 * eta) + 4 * second * np.sin(4 * eta),
+        )
+
+    def row_at(self, height: Array) -> Array:
+        """On one hemisphere, a southern node is held by its mirror image."""
+        return np.asarray(2 * abs(height) - (height > 0) if self.whole else abs(height))
 
     @functools.cached_property
     def radial_differences(self) -> Array:
@@ -67,29 +103,37 @@ class Grid:
     def radial_stencils(self) -> Array:
         return np.ascontiguousarray(band_of(self.radial_differences))
 
+    def _polar_matrix(self, stencils: Array, m: int) -> Array:
+        """From each row's stencil. Mode m has parity m at the poles."""
+        n, heights = self.n_theta, self.height[:, None] + np.arange(-GHOSTS, GHOSTS + 1)
+        beyond = abs(heights) >= n
+        columns = self.row_at(np.where(beyond, np.sign(heights) * (2 * n - 1) - heights, heights))
+        matrix = np.zeros((self.rows, self.rows))
+        np.add.at(matrix, (np.arange(self.rows)[:, None], columns), stencils * (-1) ** (m * beyond))
+        return matrix
+
     def _polar_laplacian(self, m: int) -> Array:
-        """The Laplacian on the sphere for mode m, which is even at the equator and has parity m at the pole."""
-        n = self.n_theta
+        """The Laplacian on the sphere for mode m."""
         drift = self._polar_bend + np.tan(self.latitude) * self.d_latitude
         stencils = (SECOND - drift[:, None] * FIRST) / self.d_latitude[:, None] ** 2
         grain = 8 * np.spacing(abs(stencils).max(axis=1, keepdims=True))
         stencils = np.rint(stencils / grain) * grain  # so that each can sum to zero exactly
         stencils[:, GHOSTS] -= stencils.sum(axis=1)
-        rows = np.arange(n)[:, None]
-        columns = abs(rows + np.arange(-GHOSTS, GHOSTS + 1))
-        beyond = columns >= n
-        matrix = np.zeros((n, n))
-        np.add.at(matrix, (rows, np.where(beyond, 2 * n - 1 - columns, columns)), stencils * (-1) ** (m * beyond))
-        cap = max(_BARRIER_PER_M2 * m * m, _BARRIER_PER_CELL / self.d_latitude[0] ** 2)
-        return np.asarray(matrix - np.diag(np.minimum(m * m / self.sin2, cap)))
+        cap = np.inf if self.whole else max(_BARRIER_PER_M2 * m * m, _BARRIER_PER_CELL / self.d_latitude[0] ** 2)
+        return np.asarray(self._polar_matrix(stencils, m) - np.diag(np.minimum(m * m / self.sin2, cap)))
+
+    def polar_slope(self, m: int) -> Array:
+        """d/ds for mode m, where s = artanh(y)."""
+        return self._polar_matrix(np.outer(np.cos(self.latitude) / self.d_latitude, FIRST), m)
 
     @functools.cached_property
     def polar_weights(self) -> Array:
-        """Weights for the mean over the sphere of a function that is even at the equator and the pole."""
+        """Weights for the mean over y of a function that is even at the poles."""
         n = self.n_theta
         nodes, weights = np.polynomial.legendre.leggauss(2 * n + 16)
         eta = np.pi / 4 * (nodes + 1)
-        latitude, slope = self._polar_map(eta)
+        latitude, slope, _ = self._polar_map(eta)
         waves = 2 * np.arange(n)[:, None]
         exact = np.cos(waves * eta) @ (np.pi / 4 * weights * slope * np.cos(latitude))
-        return np.linalg.solve(np.cos(waves * np.arange(n) * np.pi / (2 * n - 1)), exact)
+        northern = np.linalg.solve(np.cos(waves * np.arange(n) * np.pi / (2 * n - 1)), exact)
+        return np.asarray(northern[abs(self.height)] / np.bincount(abs(self.height))[abs(self.height)])

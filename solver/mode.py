@@ -11,6 +11,7 @@ from kerrforce.source.worldlines.base import Motion
 from .grid import Resolution
 
 QUANTITIES = ("Phi", "F_t", "F_r", "F_phi")
+WITH_THETA = (*QUANTITIES, "F_theta")  # those of an inclined orbit
 FLUXES = ("energy_horizon", "energy_infinity", "angular_momentum_horizon", "angular_momentum_infinity")
 
 
@@ -38,7 +39,7 @@ class Mode:
 
     @property
     def resolution(self) -> Resolution:
-        return Resolution(len(self.z) - 1, len(self.theta))
+        return Resolution(len(self.z) - 1, int(np.sum(self.theta <= np.pi / 2)))
 
     @property
     def cycle(self) -> int:
@@ -69,12 +70,15 @@ def folding(m: int) -> int:
     return 2 if m else 1
 
 
-def force_at_particle(chart: Chart, now: Motion, m: int, psi: Array, psi_r: Array, pi: Array) -> Array:
-    """(Phi, F_t, F_r, F_phi) in Boyer-Lindquist components, along the last axis."""
+def force_at_particle(
+    chart: Chart, now: Motion, m: int, psi: Array, psi_r: Array, pi: Array, psi_s: Array | None = None
+) -> Array:
+    """`QUANTITIES` in Boyer-Lindquist components, along the last axis. F_theta needs Psi's derivative by s."""
     Phi, F_t = psi / now.r, pi / now.r
     F_phi = 1j * m * Phi
     F_r = (psi_r - Phi) / now.r + chart.radial_shift(now.r, F_t, F_phi)
-    return np.asarray(folding(m) * np.stack([Phi, F_t, F_r, F_phi], axis=-1))
+    F_theta = [] if psi_s is None else [-np.cosh(now.s) * psi_s / now.r]
+    return np.asarray(folding(m) * np.stack([Phi, F_t, F_r, F_phi, *F_theta], axis=-1))
 
 
 def fluxes(a: float, m: int, squares: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kerrforce.source.arrays import Array
+from kerrforce.source.effective import stretching
 from kerrforce.source.kerr import Chart, horizon
 from kerrforce.source.worldlines.base import Motion
 
@@ -29,6 +30,8 @@ class Coefficients(NamedTuple):
     d Psi/d tau = Pi + drift D1 Psi + i spin Psi
     d Pi/d tau = drift D1 Pi + i spin Pi + (curvature D2 Psi + slope D1 Psi + potential Psi + Laplacian Psi
                  + transport D1 Pi + friction Pi + viscosity D8 Pi) / (inertia - a^2 sin^2)
+
+    Where the polar nodes slide, both gain ds_p/d tau times their own derivative by s.
     """
 
     curvature: Array
@@ -57,12 +60,17 @@ class Geometry:
         self.r, self.dr, self.bend = horizon(chart.a) + self.gap * nodes.z, self.gap * nodes.dz, nodes.bend
         self.z, self.speed = nodes.z, self.now.r_dot * (nodes.speed if sliding else nodes.z)  # dr/d tau of each node
         self.wave = chart.wave_operator(self.r)
+        self.stretch = stretching(np.ravel(motion.s), grid.y)  # [phase, row]
 
 
 class Operator:
     def __init__(self, geometry: Geometry, m: int) -> None:
         self.grid, self.m = geometry.grid, m
+        # The Laplacian and a^2 sin^2 with the particle on the equator. Elsewhere the first is times the stretch, and
+        # the second over it.
         self.polar, self.flat = self.grid.polar_laplacian(m), geometry.chart.a**2 * self.grid.sin2
+        self.stretch, self.s_dot = geometry.stretch, np.ravel(geometry.motion.s_dot)
+        self.polar_slope = self.grid.polar_slope(m) if self.grid.whole else np.zeros_like(self.polar)
         c, dr, now = geometry.wave, geometry.dr, geometry.now
         curvature, transport = c.rr / dr**2, c.tr / dr
         coefficients = Coefficients(
@@ -82,16 +90,18 @@ class Operator:
 
     @property
     def inertia(self) -> Array:
-        return np.asarray(self.c.inertia - self.flat[:, None])
+        return np.asarray(self.c.inertia - (self.flat / self.stretch)[..., None])
 
     def rates(self, psi: Array, pi: Array) -> Array:
         """d(Psi, Pi)/d tau with no forcing, for fields [phase, theta, r]. The kernels are tested against this."""
         c, (D1, D2, D8) = self.c, self.grid.radial_differences.swapaxes(1, 2)
         psi_slope, pi_slope = psi @ D1, pi @ D1
-        force = c.curvature * (psi @ D2) + c.slope * psi_slope + c.potential * psi + self.polar @ psi
+        force = c.curvature * (psi @ D2) + c.slope * psi_slope + c.potential * psi
+        force += self.stretch[..., None] * (self.polar @ psi)
         force += c.transport * pi_slope + c.friction * pi + c.viscosity * (pi @ D8)
-        psi_rate = pi + c.drift * psi_slope + 1j * c.spin * psi
-        return np.array([psi_rate, force / self.inertia + c.drift * pi_slope + 1j * c.spin * pi])
+        slide = self.s_dot[:, None, None] * self.polar_slope
+        psi_rate = pi + c.drift * psi_slope + slide @ psi + 1j * c.spin * psi
+        return np.array([psi_rate, force / self.inertia + c.drift * pi_slope + slide @ pi + 1j * c.spin * pi])
 
     def fastest_rates(self) -> Array:
         """For each phase, the largest frequency per unit chi of a plane wave anywhere on the grid."""
@@ -123,7 +133,8 @@ class Operator:
             on_pi = c.transport * D1 + c.viscosity * D8 + np.diagflat(c.friction + 1j * omega * c.inertia)
             radial -= (on_pi + c.inertia * drift) @ pulled + 1j * omega * c.inertia * drift
         half_width = CLOSURE - 1 + (GHOSTS if moving else 0)
-        values, vectors = np.linalg.eig(self.polar - omega**2 * np.diag(self.flat))
+        stretch = self.stretch[0]
+        values, vectors = np.linalg.eig(stretch[:, None] * self.polar - omega**2 * np.diag(self.flat / stretch))
         if self.m == 0:  # at null infinity the monopole's equation is its regularity condition, times 1/z
             values[np.argmin(abs(values))] = 0
 

@@ -68,7 +68,8 @@ class RadialShape:
         widest = max((worldline.apoapsis - plus) / gap, math.exp(_LEAST_RANGE))
         # The hole's region reaches from the throat to the wave zone. Turned inside out, it would fold the grid.
         wave_zone = max(min(wave_zone, _FARTHEST_WAVE_ZONE), throat)
-        return cls(gap, throat, wave_zone, _FOCUS[order], widest, 0 if worldline.repeats else _BEYOND_WEIGHT)
+        focus = _FOCUS[order] * (1 + math.sqrt(1 - worldline.tilt**2)) / 2  # near a pole, the particle's ring is small
+        return cls(gap, throat, wave_zone, focus, widest, 0 if worldline.repeats else _BEYOND_WEIGHT)
 
     @property
     def _outermost(self) -> float:

@@ -4,23 +4,27 @@ import functools
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from kerrforce.source import fourier
 from kerrforce.source.kerr import Chart
 from kerrforce.source.puncture import Puncture
 from kerrforce.source.singular import SingularField
 from kerrforce.source.stopping import Stop, never, until
 from kerrforce.source.worldlines.base import Motion, Worldline
+from kerrforce.source.worldlines.entries import Entries, Stages
 
-from .grid import SQUEEZE, Grid, Resolution
+from .grid import Grid, PolarShape, Resolution
 from .operator import Geometry
 from .radial_map import RadialShape
 from .sharing import Shared
-from .worldtube import PunctureTable, Worldtube
+from .worldtube import PunctureTable
 
 # The slicing's length, over the geometric mean of the turning points. Far-reaching slices allow long steps at
 # apoapsis, but must hold the short waves from periapsis. All three are empirical.
 _LONGEST_REACH, _SHORTEST_REACH = 1.5, 0.675
 _REACH_PER_WAVELENGTH = 1.2  # over 1/(d phi/dt) at periapsis
+_INCLINED_REACH = 0.8  # over the periapsis. The iteration on a sliding grid takes a third fewer rounds with it
 
 _LEAST_KEPT, _MOST_KEPT, _THREADS_PER_TABLE = 3, 17, 3  # tables in memory, against building one twice
 _LARGE_TABLE, _FEW_MODES = 2_400_000, 4  # modes times phases times nodes, about 75 MB; past it, fewer modes share one
@@ -67,7 +71,15 @@ class Source:
 
     def grid(self, resolution: Resolution) -> Grid:
         shape = RadialShape.around(self.worldline, self.order, follows=self.long_steps)
-        return _grids.get((shape, resolution), lambda: Grid(shape, SQUEEZE[self.order], *resolution))
+        polar = PolarShape.around(self.worldline, self.order)
+        return _grids.get((shape, polar, resolution), lambda: Grid(shape, polar, *resolution))
+
+    @functools.cached_property
+    def entries(self) -> Entries:
+        return self.worldline.entries(self.phases)
+
+    def at_start(self) -> Stages:
+        return self.entries.stages(self.worldline.strands, range(1), np.zeros(1), self.chart)
 
     def geometry(self, resolution: Resolution, phases: int) -> Geometry:
         """At uniform readings of the clock."""
@@ -77,12 +89,7 @@ class Source:
         """A particle that comes from afar has a field that is steady at fixed z."""
         return _starts.get(
             (self, resolution),
-            lambda: Geometry(
-                self.chart,
-                self.grid(resolution),
-                self.worldline.motion([self.worldline.start], self.chart),
-                sliding=False,
-            ),
+            lambda: Geometry(self.chart, self.grid(resolution), self.at_start().motion, sliding=False),
         )
 
     def table(self, resolution: Resolution, m: int, stop: Stop = never) -> PunctureTable:
@@ -95,17 +102,16 @@ class Source:
             punctures = _punctures.get(
                 (self.worldline, self.chart, self.order, self.phases), lambda: self._expand(stop)
             )
-            tube, geometry = Worldtube(self.grid(resolution), self.tube), self.geometry(resolution, self.phases)
+            geometry = Geometry(self.chart, self.grid(resolution), self.entries.motion(self.chart))
             at_once = not self.long_steps or self.worldline.stationary
-            return PunctureTable(
-                tube, geometry, punctures, range(first, first + block), self.worldline.sampling, at_once, stop
-            )
+            ms = range(first, first + block)
+            return PunctureTable(self.tube, self.entries, geometry, punctures, ms, at_once, stop)
 
         return _tables.get((self, resolution, first), build)
 
     def _expand(self, stop: Stop) -> list[Puncture]:
-        events = map(self.worldline.event, until(stop, self.worldline.readings(self.phases)))
-        return [Puncture(SingularField(event, self.order, chart=self.chart), self.order) for event in events]
+        fields = (SingularField(event, self.order, chart=self.chart) for event in until(stop, self.entries.events()))
+        return [Puncture(field, self.order, self.worldline.planar) for field in fields]
 
 
 @functools.lru_cache(16)
@@ -114,7 +120,7 @@ def _motion(worldline: Worldline, chart: Chart, phases: int) -> Motion:
 
 
 def _close_slices(worldline: Worldline) -> Chart:
-    return Chart(worldline.a, reach=_LONGEST_REACH * worldline.periapsis)
+    return Chart(worldline.a, reach=(_LONGEST_REACH if worldline.planar else _INCLINED_REACH) * worldline.periapsis)
 
 
 def slices_for(worldline: Worldline) -> Chart:

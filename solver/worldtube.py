@@ -14,7 +14,7 @@ from kerrforce.source.effective import apply_wave_operator
 from kerrforce.source.kerr import WaveOperator
 from kerrforce.source.puncture import Puncture
 from kerrforce.source.stopping import Stop, never, until
-from kerrforce.source.worldlines.base import Sampling
+from kerrforce.source.worldlines.entries import Entries
 
 from .grid import Grid
 from .operator import Coefficients, Geometry, Operator
@@ -25,43 +25,66 @@ from .stencils import CLOSURE, GHOSTS, WIDTH
 _PROBES, _PROBE_WEIGHTS = np.array([1, 2, 3]) / 6, np.array([1.5, -0.6, 0.1])
 PROBED = slice(-len(_PROBES), None)  # of a tube's points
 _ENTRIES_AT_ONCE = 32768  # of the table: fewer stay in the cache, and more spend less time in Python
-_GAP_POWERS = np.array([1, 2, 3, 1])[:, None, None]  # with these the puncture's four functions hardly vary on an orbit
+_GAP_POWERS = np.array([1, 2, 3, 1, 1, 2])[:, None, None]  # with these the puncture's functions hardly vary on an orbit
+MIRRORED = np.array([1, 1, 1, 1, -1, -1])[:, None, None]  # what reflection does to them
 
 
 class Worldtube:
-    """The nodes within this radius of the particle in (z, cos theta), and those that their stencils reach.
+    """The nodes within this radius of the particle in (z, y), and those that their stencils reach.
 
-    Its points are all of those but the particle's own, and then the three probes beside that.
+    Its points are all of those but the particle's own, and then the three probes beside that. With `northern`, the
+    points south of the particle are left out: that is what a table holds.
     """
 
-    def __init__(self, grid: Grid, radius: float) -> None:
+    def __init__(self, grid: Grid, radius: float, northern: bool = False) -> None:
         particle = grid.particle
-        inside = np.hypot(grid.radial.farthest, grid.y[:, None]) < radius
+        inside = np.hypot(grid.radial.farthest, grid.y[grid.height >= 0, None]) < radius
         inside[:, :CLOSURE] = inside[:, -CLOSURE:] = False
         reach = inside.copy()
         for k in range(1, GHOSTS + 1):
             reach |= np.roll(inside, k, axis=1) | np.roll(inside, -k, axis=1)
             reach[k:] |= inside[:-k]
         reach[0, particle] = False
+        in_the_table = np.cumsum(reach).reshape(reach.shape) - 1
+        height = np.arange(grid.n_theta) if northern else grid.height
+        inside, reach = inside[abs(height)], reach[abs(height)]
         j, i = np.nonzero(reach)
         self.rows, self.columns = slice(0, j.max() + 1), slice(i.min(), i.max() + 1)
         self.inside, self._reach = inside[self.rows, self.columns], reach[self.rows, self.columns]
         self._particle = particle - i.min()
-        self._node, self._y = np.append(i, [particle] * len(_PROBES)), np.append(grid.y[j], grid.y[1] * _PROBES)
-        self._crossings = _crossings(self.inside)
+        self._node = np.append(i, [particle] * len(_PROBES))
+        self._y = np.append(grid.y[grid.row_at(height[j])], grid.y[1] * _PROBES)
+        self._southern = np.append(height[j] < 0, np.zeros(len(_PROBES), bool))
+        self._in_the_table = np.append(in_the_table[abs(height[j]), i], np.arange(-len(_PROBES), 0))
+        self._crossings = _crossings(self.inside, height[self.rows])
 
-    def modes(self, geometry: Geometry, punctures: Sequence[Puncture], ms: Array, stop: Stop) -> Array:
-        """`Puncture.modes` at the points, scaled by the gap to the horizon: [m, function, phase, point]."""
-        z = geometry.z[:, 0, self._node]
-        table = np.empty((len(ms), 4, *z.shape), complex)
-        for phase, (puncture, gap) in enumerate(zip(until(stop, punctures), geometry.gap.ravel(), strict=True)):
-            modes = np.moveaxis(puncture.modes(gap * (z[phase] - 1), self._y, ms), -1, 0)
-            table[:, :, phase] = modes * gap ** _GAP_POWERS[:, 0]
-        return table
+    def modes(
+        self, geometry: Geometry, punctures: Sequence[Puncture], sides: Sequence[int], ms: Array, stop: Stop
+    ) -> Array:
+        """`Puncture.modes` at the points, scaled by the gap to the horizon: [m, function, phase, point].
+
+        The phases are the punctures' own, and then those of their mirror images if there are two sides.
+        """
+        z, gaps = geometry.z[:, 0, self._node], geometry.gap.ravel()
+        functions = 4 if len(sides) == 1 else len(MIRRORED)
+        table = np.empty((len(ms), functions, len(sides), len(punctures), len(self._y)), complex)
+        y = np.outer(sides, self._y).ravel()
+        for phase, puncture in enumerate(until(stop, punctures)):
+            modes = np.moveaxis(puncture.modes(np.tile(gaps[phase] * (z[phase] - 1), len(sides)), y, ms), -1, 0)
+            table[:, :, :, phase] = modes.reshape(*table.shape[:3], -1) * gaps[phase] ** _GAP_POWERS[:functions]
+        table[:, :, 1:] *= MIRRORED[:functions, ..., None]
+        return table.reshape(len(ms), functions, *z.shape)
+
+    def unfolded(self, by_side: Array, mirrored: Array | int = 1) -> Array:
+        """From [side, ..., northern point] to [..., point]."""
+        if len(by_side) == 1:
+            return np.asarray(by_side[0])
+        north, south = by_side[..., self._in_the_table]
+        return np.where(self._southern, mirrored * south, north)
 
     def terms(self, geometry: Geometry, modes: Array, ms: Array, d_chi: Callable[[Array], Array], stop: Stop) -> Array:
         """`PunctureTerms` from a table of `modes`: [m, term, phase, point]."""
-        scale = geometry.gap[:, 0] ** -_GAP_POWERS
+        scale = geometry.gap[:, 0] ** -_GAP_POWERS[: modes.shape[1]]
         terms = np.empty((len(ms), 3, *modes.shape[2:]), complex)
         block = _ENTRIES_AT_ONCE // (modes.shape[2] * len(ms)) + 1
         for start in until(stop, range(0, len(self._y), block)):
@@ -110,34 +133,42 @@ class Worldtube:
         """What the tube adds to d(Psi, Pi)/d tau in its window, at the operator's phases: [2, phase, theta, r]."""
         c = Coefficients(*(np.ascontiguousarray(part[:, 0, self.columns]) for part in operator.c))
         stencils = operator.grid.radial_differences[:, self.columns, self.columns].copy()
-        polar = operator.polar[self.rows, self.rows].copy()
-        return _forcing(self.filled(terms), self.inside.copy(), self._crossings, c, stencils, polar, operator.flat)
+        laplacian, slope = (matrix[self.rows, self.rows].copy() for matrix in (operator.polar, operator.polar_slope))
+        polar = laplacian, slope, operator.flat, operator.stretch, operator.s_dot.copy()
+        return _forcing(self.filled(terms), self.inside.copy(), self._crossings, c, stencils, polar)
 
 
-def _crossings(inside: Array) -> Array:
+def _crossings(inside: Array, height: Array) -> Array:
     """Rows of (theta, r, theta, r): a node, and another within its stencils on the other side of the wall."""
     j, i = np.indices(inside.shape).reshape(2, -1, 1)
     along, still = np.arange(-GHOSTS, GHOSTS + 1), np.zeros(WIDTH, int)
-    j, i, other_j, other_i = np.broadcast_arrays(j, i, j + np.r_[along, still], i + np.r_[still, along])
-    pairs = np.stack([j, i, other_j, other_i], axis=-1).reshape(-1, 4)
+    j, i, above_lowest, other_i = np.broadcast_arrays(
+        j, i, height[j] - height.min() + np.r_[along, still], i + np.r_[still, along]
+    )
+    pairs = np.stack([j, i, above_lowest, other_i], axis=-1).reshape(-1, 4)
     pairs = pairs[((pairs[:, 2:] >= 0) & (pairs[:, 2:] < inside.shape)).all(axis=1)]
+    pairs[:, 2] = np.argsort(height)[pairs[:, 2]]
     return np.asarray(pairs[inside[pairs[:, 0], pairs[:, 1]] != inside[pairs[:, 2], pairs[:, 3]]])
 
 
 @compiled
 def _forcing(
-    terms: Array, inside: Array, crossings: Array, c: Coefficients, stencils: Array, polar: Array, flat: Array
+    terms: Array, inside: Array, crossings: Array, c: Coefficients, stencils: Array, polar: tuple[Array, ...]
 ) -> Array:
     """A node outside adds the puncture to those that it reaches inside, and one inside takes it from those outside."""
     psi, pi, box = terms[0], terms[1], terms[2]
+    laplacian, slope, flat, stretch, s_dot = polar
     forcing = np.zeros((2, *psi.shape), np.complex128)
     for n in range(len(psi)):
         for row in range(len(crossings)):
             j, i, other_j, k = crossings[row, 0], crossings[row, 1], crossings[row, 2], crossings[row, 3]
             sign = -1.0 if inside[j, i] else 1.0
-            u, v, lightness = sign * psi[n, other_j, k], sign * pi[n, other_j, k], 1 / (c.inertia[n, i] - flat[j])
+            u, v = sign * psi[n, other_j, k], sign * pi[n, other_j, k]
+            lightness = 1 / (c.inertia[n, i] - flat[j] / stretch[n, j])
             if k == i:
-                forcing[1, n, j, i] += lightness * polar[j, other_j] * u
+                slide = s_dot[n] * slope[j, other_j]
+                forcing[0, n, j, i] += slide * u
+                forcing[1, n, j, i] += lightness * stretch[n, j] * laplacian[j, other_j] * u + slide * v
             else:
                 D1, D2, D8 = stencils[0, i, k], stencils[1, i, k], stencils[2, i, k]
                 push = (c.curvature[n, i] * D2 + c.slope[n, i] * D1) * u
@@ -147,29 +178,31 @@ def _forcing(
         for j in range(inside.shape[0]):
             for i in range(inside.shape[1]):
                 if inside[j, i]:
-                    forcing[1, n, j, i] += box[n, j, i] * (1 / (c.inertia[n, i] - flat[j]))
+                    forcing[1, n, j, i] += box[n, j, i] * (1 / (c.inertia[n, i] - flat[j] / stretch[n, j]))
     return forcing
 
 
 class PunctureTable:
-    """The modes `ms` of the puncture on a worldtube, at uniform readings of the clock.
+    """The modes `ms` of the puncture at the entries of a table, on the northern points of a worldtube.
 
     Time derivatives are taken `at_once`, for all the modes, or are left to a stepper that has its own.
     """
 
     def __init__(
         self,
-        tube: Worldtube,
+        radius: float,
+        entries: Entries,
         geometry: Geometry,
         punctures: Sequence[Puncture],
         ms: range,
-        sampling: Sampling,
         at_once: bool,
         stop: Stop,
     ) -> None:
-        self.tube, self.geometry, self._ms, self._sampling = tube, geometry, ms, sampling
-        self._modes = tube.modes(geometry, punctures, np.array(ms), stop)
-        self._terms = tube.terms(geometry, self._modes, np.array(ms), sampling.derivative, stop) if at_once else None
+        self.entries, self.geometry, self._ms = entries, geometry, ms
+        self.tube = Worldtube(geometry.grid, radius)
+        self._held = held = Worldtube(geometry.grid, radius, northern=True) if geometry.grid.whole else self.tube
+        self._modes = held.modes(geometry, punctures, entries.sides, np.array(ms), stop)
+        self._terms = held.terms(geometry, self._modes, np.array(ms), entries.derivative, stop) if at_once else None
 
     def modes(self, m: int) -> Array:
         return np.asarray(self._modes[self._ms.index(m)])
@@ -178,21 +211,21 @@ class PunctureTable:
         """With the table's own time derivatives: [term, phase, point]."""
         if self._terms is not None:
             return np.asarray(self._terms[self._ms.index(m)])
-        (terms,) = self.tube.terms(self.geometry, self.modes(m)[None], np.array([m]), self._sampling.derivative, never)
+        (terms,) = self._held.terms(self.geometry, self.modes(m)[None], np.array([m]), self.entries.derivative, never)
         return np.asarray(terms)
 
     def psi(self, m: int) -> Array:
         """The puncture's own Psi: [phase, point]."""
-        return self.tube.psi(self.geometry, self.modes(m))
+        return self._held.psi(self.geometry, self.modes(m))
 
     def missed(self, m: int, clock_error: float) -> Array:
         """The size of the puncture in the table's highest harmonics, and what the clock misses: [phase, 1]."""
         psi = self.psi(m)
-        return np.asarray(self._sampling.highest(psi).max(axis=1, keepdims=True) + clock_error * np.median(abs(psi)))
+        return np.asarray(self.entries.highest(psi).max(axis=1, keepdims=True) + clock_error * np.median(abs(psi)))
 
     def uncancelled(self, m: int) -> Array:
         """The same for one of the terms that diverge at the particle, if a stepper interpolates before they cancel."""
         if self._terms is not None:
             return np.zeros(1)
-        bending = self.tube.bending(self.geometry, self.modes(m))
-        return np.asarray(self._sampling.highest(bending).max(axis=1, keepdims=True))
+        bending = self._held.bending(self.geometry, self.modes(m))
+        return np.asarray(self.entries.highest(bending).max(axis=1, keepdims=True))

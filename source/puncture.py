@@ -1,10 +1,12 @@
-"""The scalar puncture of an equatorial orbit, in the periodic form of arXiv:1211.6446, and its m-modes.
+"""The scalar puncture, in the periodic form of arXiv:1211.6446, and its m-modes.
 
-With x = r - r_p, y = cos(theta) and Q = sin((w - shear x)/2), where w = phi - phi_p, the puncture of order
-N is a polynomial over rho^(2N + 3), and rho^2 = c_x x^2 + c_y y^2 + c_Q Q^2.
+Its variables are x = r - r_p, y = tanh(s - s_p) and Q = sin(w/2), where w is phi - phi_p less a shear in x and y.
+Here s = artanh(cos theta), so y = cos(theta) on an equatorial orbit. The puncture of order N is a polynomial over
+rho^(2N + 3), and rho^2 = c_xx x^2 + 2 c_xy x y + c_yy y^2 + c_QQ Q^2.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -56,20 +58,24 @@ def _gauss(count: int) -> tuple[Array, Array]:
 class Puncture:
     """The singular field through eps^order, at one moment.
 
-    `modes` and `values` both give four functions: the puncture f, df/dr, d2f/dr2 and the polar part of its
-    Laplacian. Their last axis carries the dependence on phi.
+    `modes` and `values` both give four functions: the puncture f, df/dr, d2f/dr2 and d/dy((1 - y^2) df/dy). If the
+    orbit is not `planar`, df/ds and d2f/drds follow. Their last axis carries the dependence on phi.
     """
 
-    def __init__(self, field: SingularField, order: int) -> None:
-        self.shear = field.shear
+    def __init__(self, field: SingularField, order: int, planar: bool = True) -> None:
+        cos = field.space.event.cos_theta
+        sin = math.sqrt(1 - cos * cos)
+        self._shear_x, self._shear_y = field.shears * [1, -sin]
+        self._functions = 4 if planar else 6
         both = stack([field.S, field.W]).at_zero(0).to(order + 3)
         x, y, Q = (both.algebra.unknowns()[i] for i in range(3))
-        both = both.substitute(1, -arcsin(y)).substitute(2, 2 * arcsin(Q) + self.shear * x)
+        theta = (-sin / (1 + cos * y) * (1 - y * y) ** -0.5).integral(1)
+        both = both.substitute(1, theta).substitute(2, 2 * arcsin(Q) + self._shear_x * x + self._shear_y * y)
         both = both.to(3 * order + 7)  # the degree of the numerators below
         S, product = both[0], both[1]
-        degree, unknowns = both.algebra.degree, both.algebra.unknowns()
-        self._scales = np.diag(S.gradient().gradient().value) / 2
-        rho2 = (unknowns * unknowns).rearranged("i,i->", self._scales)
+        degree = both.algebra.degree
+        rho2 = S.keep((degree == 2) & (both.algebra.powers[:, 2] != 1))
+        self._form = rho2.gradient().gradient().value / 2
 
         # Expand W (rho^2 + dS)^(-1/2) binomially, over a common denominator.
         numerator = 0 * S
@@ -85,22 +91,34 @@ class Puncture:
         n = 2 * order + 3
         f_x, f_y = derivative(numerator, n, 0), derivative(numerator, n, 1)
         parts = [numerator * rho2 * rho2, f_x * rho2, derivative(f_x, n + 2, 0)]
-        numerators = stack([*parts, derivative(f_y, n + 2, 1), f_y * rho2])
+        mixed = [] if planar else [derivative(f_y, n + 2, 0)]
+        numerators = stack([*parts, derivative(f_y, n + 2, 1), f_y * rho2, *mixed])
         self._power, self._size = n + 4, both.algebra.top + 1
         functions, used = np.nonzero(numerators.coefficients)  # most are zero
         self._terms = np.column_stack([functions, both.algebra.powers[used]])
         self._coefficients = numerators.coefficients[functions, used]
 
     def _in_powers_of_Q(self, x: Array, y: Array) -> Array:
-        """The four numerators, as even and odd polynomials in Q: [parity, function, power of Q^2, point]."""
+        """The numerators, as even and odd polynomials in Q: [parity, function, power of Q^2, point]."""
         f = _collect(self._terms, self._coefficients, self._size, x.copy(), y.copy())
         f[:, 3] = (1 - y * y) * f[:, 3] - 2 * y * f[:, 4]
-        return np.asarray(f[:, :4])
+        return np.asarray(f[:, : self._functions])
 
-    def _unsheared(self, f: Array, d_phi: PhiDerivative) -> Array:
-        """Turn derivatives by x at fixed Q into derivatives by r at fixed phi."""
-        turn = -self.shear * d_phi(f[0])
-        return np.array([f[0], f[1] + turn, f[2] - self.shear * d_phi(2 * f[1] + turn), f[3]])
+    def _gap2(self, x: Array, y: Array) -> Array:
+        """rho^2 at Q = 0."""
+        return np.asarray(self._form[0, 0] * x * x + 2 * self._form[0, 1] * x * y + self._form[1, 1] * y * y)
+
+    def _unsheared(self, f: Array, y: Array, d_phi: PhiDerivative) -> Array:
+        """Turn derivatives at fixed Q into derivatives at fixed phi."""
+        turned, turned_x = d_phi(f[0]), d_phi(f[1])
+        f_r = f[1] - self._shear_x * turned
+        f_rr = f[2] - self._shear_x * (turned_x + d_phi(f_r))
+        if self._functions == 4:
+            return np.array([f[0], f_r, f_rr, f[3]])
+        f_y, sin2 = f[4] - self._shear_y * turned, 1 - y * y
+        f_ry = f[5] - self._shear_y * turned_x - self._shear_x * d_phi(f_y)
+        polar = f[3] - self._shear_y * (sin2 * d_phi(f[4] + f_y) - 2 * y * turned)
+        return np.array([f[0], f_r, f_rr, polar, sin2 * f_y, sin2 * f_ry])
 
     def modes(self, x: Array, y: Array, m: Array) -> Array:
         """(1/2 pi) times the integrals against exp(-i m w), off the particle: [function, point, m].
@@ -108,8 +126,8 @@ class Puncture:
         Closed forms cancel badly at large m. Gauss nodes under a sinh map do not, and the map that suits
         the point nearest the particle suits all the others.
         """
-        gap2 = self._scales[0] * x * x + self._scales[1] * y * y
-        width = min(2 * np.sqrt(gap2.min() / self._scales[2]), _WIDEST_CLUSTER)
+        gap2 = self._gap2(x, y)
+        width = min(2 * np.sqrt(gap2.min() / self._form[2, 2]), _WIDEST_CLUSTER)
         span = np.arcsinh(np.pi / width)
         nodes, weights = _gauss(8 * int(_LEAST_EIGHTS + span + abs(m).max() / _M_PER_EIGHT))
         w = width * np.sinh(span * nodes)
@@ -118,26 +136,26 @@ class Puncture:
         even = weights * np.cos(angle)
         odd = weights * _odd_factor(Q, np.cos(w / 2)) * np.sin(angle)
         powers = np.vander(Q * Q, self._size // 2, increasing=True)
-        f = np.empty((4, len(m), len(x)), complex)
+        f = np.empty((self._functions, len(m), len(x)), complex)
         for start in range(0, len(x), _POINTS_AT_ONCE):
             block = slice(start, start + _POINTS_AT_ONCE)
             integrands = powers @ self._in_powers_of_Q(x[block], y[block])  # [parity, function, node, point]
-            integrands *= _inverse_power(self._scales[2] * Q * Q, gap2[block], self._power)
+            integrands *= _inverse_power(self._form[2, 2] * Q * Q, gap2[block], self._power)
             f.real[..., block], f.imag[..., block] = even @ integrands[0], -odd @ integrands[1]
-        f *= np.exp(-1j * self.shear * np.outer(m, x))
-        return self._unsheared(f, lambda g: 1j * m[:, None] * g).swapaxes(1, 2)
+        f *= np.exp(-1j * np.outer(m, self._shear_x * x + self._shear_y * y))
+        return self._unsheared(f, y, lambda g: 1j * m[:, None] * g).swapaxes(1, 2)
 
     def values(self, x: Array, y: Array, w: Array) -> Array:
         """Taylor coefficients in phi, to second order: [function, point, 3]."""
-        half = (w - self.shear * x) / 2
+        half = (w - self._shear_x * x - self._shear_y * y) / 2
         cos_half, sin_half = np.cos(half), np.sin(half)
         cos, sin = cos_sin(algebra(1, 2).unknowns()[0] / 2)
         Q, half_cos = sin_half * cos + cos_half * sin, cos_half * cos - sin_half * sin
         Q2 = Q * Q
         even, odd = (Series(Q.algebra, _composed(part, Q2.coefficients)) for part in self._in_powers_of_Q(x, y))
-        rho2 = self._scales[0] * x * x + self._scales[1] * y * y + self._scales[2] * Q2
+        rho2 = self._gap2(x, y) + self._form[2, 2] * Q2
         f = (even + _odd_factor(Q, half_cos) * odd) * rho2 ** (-self._power / 2)
-        return self._unsheared(f.coefficients, taylor_derivative)
+        return self._unsheared(f.coefficients, y[:, None], taylor_derivative)
 
 
 @compiled

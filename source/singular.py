@@ -188,9 +188,9 @@ class SingularField:
         return total
 
     @property
-    def shear(self) -> float:
-        """The c for which S_2 has no term in x (w - c x)."""
-        return float(-self.flat.value[0, 2] / self.flat.value[2, 2])
+    def shears(self) -> Array:
+        """The c for which S_2 has no cross terms with w - c[0] x - c[1] v."""
+        return np.asarray(-self.flat.value[:2, 2] / self.flat.value[2, 2])
 
     def gradient_numerator(self, slope_W: Series, slope_S: Series) -> Series:
         """N such that a derivative of the field is N/S^(3/2), given that derivative of W and of S."""

@@ -63,6 +63,7 @@ class Budget:
     ) -> None:
         self.recipe, self.ladders, self._stored_tails = record.recipe, ladders, record.tails
         self._sampling, self._observables = self.recipe.worldline.sampling, self.recipe.observables
+        self._quantities = self.recipe.orbit.quantities
         self._last = [ladder[-1] for ladder in ladders]
         samples, order = max(len(rung.force) for rung in self._last), record.settings.order
 
@@ -120,8 +121,9 @@ class Budget:
         )
 
     def _rounding(self) -> Array:
-        singular = self.recipe.orbit.periapsis ** -np.array([1, 3, 2, 1.5])
-        size = self._observables.everywhere(np.maximum(abs(self.on_rungs[..., :4]).max(axis=(0, 1)), singular))
+        singular = self.recipe.orbit.periapsis ** -np.array([1, 3, 2, 1.5, 1.5])[: self._quantities]
+        largest = abs(self.on_rungs[..., : self._quantities]).max(axis=(0, 1))
+        size = self._observables.everywhere(np.maximum(largest, singular))
         nodes = max(rung.resolution[0] for rung in self._last)
         return np.asarray(_ROUNDINGS * max(1, nodes / _NODES_FOR_MORE) ** 2 * np.finfo(float).eps * size)
 
@@ -136,5 +138,5 @@ class Budget:
             "sampling": self._between_samples(),
             "modes": self._modes_left_out(self.tail),
             "rounding": self._rounding(),
-            **self._observables.left_out(self.force[:, :4]),
+            **self._observables.left_out(self.force[:, : self._quantities]),
         }

@@ -61,7 +61,7 @@ class Record:
 
     @classmethod
     def blank(cls, name: str, given: str, chosen: frozenset[str], recipe: AnyRecipe) -> Self:
-        tails = np.full((recipe.last_stored_tail // 2, recipe.tail_phases, 4), np.nan)
+        tails = np.full((recipe.last_stored_tail // 2, recipe.tail_phases, recipe.orbit.quantities), np.nan)
         return cls(name, given, chosen, recipe, tails)
 
     @property

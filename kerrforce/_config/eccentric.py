@@ -33,10 +33,13 @@ _SECONDS_PER_PHASE = 0.25  # for the singular field, the tails and the tables
 _WHIRLING = 0.1  # in p; this close to the separatrix, whirling takes most of the steps
 
 
+def _clocked(orbit: EquatorialOrbit, long_steps: bool) -> Worldline:
+    return Paced.of(orbit) if long_steps else orbit
+
+
 class EccentricRecipe(EvolvedRecipe[EquatorialOrbit]):
-    @classmethod
-    def clocked(cls, orbit: EquatorialOrbit, long_steps: bool) -> Worldline:
-        return Paced.of(orbit) if long_steps else orbit
+    def _clock(self) -> Worldline:
+        return _clocked(self.orbit, self.long_steps)
 
     @classmethod
     def check(cls, config: Config, orbit: EquatorialOrbit, long_steps: bool) -> None:
@@ -64,7 +67,7 @@ class EccentricRecipe(EvolvedRecipe[EquatorialOrbit]):
         if given:
             return given
         level = max(goal * 10 ** -(_SPARE_DIGITS + order * _SPARE_DIGITS_PER_ORDER), _ROUNDING)
-        now = cls.clocked(orbit, long_steps).motion(uniform_phases(FINE), slices_for(orbit))
+        now = _clocked(orbit, long_steps).motion(uniform_phases(FINE), slices_for(orbit))
         spectra = abs(np.fft.rfft([1 / now.chi_dot, now.r**3, now.chi_dot, now.phi_dot, now.proper_dot]))
         last_harmonic = np.nonzero(spectra > level * spectra.max(axis=1, keepdims=True))[1].max()
         eights = math.ceil(2 * last_harmonic / 8)

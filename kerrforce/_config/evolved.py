@@ -36,7 +36,7 @@ class EvolvedRecipe(Recipe[Orbit]):
     @classmethod
     def best_order(cls, orbit: Orbit) -> int:
         """6, unless that puncture's low modes dwarf the force and change fast, as at a close periapsis."""
-        sixth_order = m_modes.tails(SingularField(orbit.event(0), 6), 4)[6]
+        sixth_order = m_modes.tails(SingularField(orbit.event(0), 6), 4)[6][: orbit.quantities]
         monopole = sixth_order * m_modes.weight(6, np.arange(1))
         return 6 if (abs(monopole) / cls.force_scale(orbit)).max() < _LARGEST_SIXTH_ORDER else 4
 

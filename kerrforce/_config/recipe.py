@@ -20,14 +20,14 @@ from kerrforce.solver.tables import Source
 from kerrforce.solver.timeline import Schedule
 from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
-from kerrforce.source.worldlines import PlanarOrbit
+from kerrforce.source import worldlines
 from kerrforce.source.worldlines.base import Worldline
 
 from .observables import Observables
 from .schema import Config
 from .settings import Settings
 
-Orbit = TypeVar("Orbit", bound=PlanarOrbit)
+Orbit = TypeVar("Orbit", bound=worldlines.Orbit)
 
 LARGEST_TABLE = 6_000_000  # phases times nodes, which takes about 2 GB
 ASPECT = 4  # radial intervals for each polar node, at which the two directions err about alike
@@ -53,6 +53,9 @@ class Recipe(ABC, Generic[Orbit]):
     default_goals: ClassVar[Mapping[int, float]]
     """By the puncture's order, the relative error that it gives cheaply."""
 
+    tubes: ClassVar[Mapping[int, float]] = {2: 0.3, 4: 0.55, 6: 0.7}
+    """By that order, the tube's radius. By trial: a higher one holds further out, and a far wall is easier to resolve."""
+
     settling_share: ClassVar[float]
     """Of the goal, what one mode may be unsettled by."""
 
@@ -74,7 +77,7 @@ class Recipe(ABC, Generic[Orbit]):
     def __init__(self, settings: Settings, orbit: Orbit) -> None:
         self.settings, self.orbit = settings, orbit
         self.long_steps = settings.stepper == "implicit"
-        self.worldline = self.clocked(self.orbit, self.long_steps)
+        self.worldline = self._clock()
         self.goal = settings.tolerance or self.default_goals[settings.order]
         self.natural_scale = self.force_scale(self.orbit)
 
@@ -100,11 +103,6 @@ class Recipe(ABC, Generic[Orbit]):
         return orbit, {}
 
     @classmethod
-    def clocked(cls, orbit: Orbit, long_steps: bool) -> Worldline:
-        """The orbit, on the clock that its tables and samples are uniform in."""
-        return orbit
-
-    @classmethod
     @abstractmethod
     def check(cls, config: Config, orbit: Orbit, long_steps: bool) -> None:
         """Refuse what this kind of orbit cannot do."""
@@ -120,6 +118,10 @@ class Recipe(ABC, Generic[Orbit]):
 
     # For the solver
 
+    def _clock(self) -> Worldline:
+        """The orbit, on the clock that its tables and samples are uniform in."""
+        return self.orbit
+
     @property
     @abstractmethod
     def _samples(self) -> int: ...
@@ -133,6 +135,11 @@ class Recipe(ABC, Generic[Orbit]):
         """Long steps interpolate the puncture before its large terms cancel, and so need more of it."""
         phases = self.settings.phases
         return phases + _MORE_FOR_LONG_STEPS if self.long_steps and phases > 1 else phases
+
+    @property
+    def table_size(self) -> int:
+        """In phases of an equatorial orbit, which `LARGEST_TABLE` counts."""
+        return self.settings.phases
 
     @property
     def tail_phases(self) -> int:
@@ -151,8 +158,12 @@ class Recipe(ABC, Generic[Orbit]):
             block=self.modes_per_table,
             long_steps=self.long_steps,
         )
-        method = Implicit(_LONGEST_STEP) if self.long_steps else Explicit(settings.courant)
+        method = Implicit(self._longest_step) if self.long_steps else Explicit(settings.courant)
         return Problem(source=source, schedule=self._schedule(), method=method, targets=self._targets())
+
+    @property
+    def _longest_step(self) -> float:
+        return _LONGEST_STEP
 
     def _schedule(self) -> Schedule:
         return Schedule(
@@ -164,7 +175,7 @@ class Recipe(ABC, Generic[Orbit]):
 
     def _targets(self) -> Targets:
         share, r = self.settling_share * self.goal, self.orbit.periapsis
-        rounding = _FINEST_SINGULAR * r ** -np.array([1.0, 2, 2, 1])
+        rounding = _FINEST_SINGULAR * r ** -np.array([1.0, 2, 2, 1, 1])[: self.orbit.quantities]
         force = np.maximum(max(share, _FINEST_SHARE) * self.natural_scale, rounding)
         return Targets(force=tuple(force), wave=share / math.sqrt(r))  # the dipole's amplitude is the speed
 
@@ -212,7 +223,7 @@ class Recipe(ABC, Generic[Orbit]):
             return [grid for grid in grids if grid.n_r >= _SMALLEST_GRID.n_r and grid.n_theta >= _SMALLEST_GRID.n_theta]
         rungs, aspect = self._rungs()
         grids = [grid_of(n_theta, aspect) for n_theta in rungs]
-        most_nodes = self.chosen_table / settings.phases
+        most_nodes = self.chosen_table / self.table_size
         affordable = [grid for grid in grids[_FREE_RUNGS:] if grid.n_r * grid.n_theta < most_nodes]
         return grids[:_FREE_RUNGS] + affordable
 
@@ -229,7 +240,7 @@ class Recipe(ABC, Generic[Orbit]):
 
     def _stepping_seconds(self, resolution: Resolution, modes: float, periods_to_settle: float) -> float:
         problem, duration = self.problem, self.settings.duration
-        periods = modes * duration / self.orbit.period if duration else periods_to_settle
+        periods = modes * duration / self.worldline.period if duration else periods_to_settle
         return periods * problem.method.seconds_per_period(problem.source, problem.timeline, resolution)
 
 

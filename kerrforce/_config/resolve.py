@@ -7,7 +7,8 @@ from kerrforce.source.errors import InputError
 from kerrforce.source.worldlines import (
     CircularOrbit,
     EccentricOrbit,
-    PlanarOrbit,
+    InclinedOrbit,
+    Orbit,
     UnboundOrbit,
     bound_orbit,
     unbound_orbit,
@@ -15,22 +16,23 @@ from kerrforce.source.worldlines import (
 
 from .circular import CircularRecipe
 from .eccentric import EccentricRecipe
+from .inclined import InclinedRecipe
 from .recipe import ASPECT, LARGEST_TABLE, Recipe
 from .schema import Config, EvolutionSettings
 from .settings import Settings
 from .unbound import UnboundRecipe
 
-_RECIPES: dict[type[PlanarOrbit], type[Recipe[Any]]] = {
+_RECIPES: dict[type[Orbit], type[Recipe[Any]]] = {
     CircularOrbit: CircularRecipe,
     EccentricOrbit: EccentricRecipe,
+    InclinedOrbit: InclinedRecipe,
     UnboundOrbit: UnboundRecipe,
 }
-_TUBE = {2: 0.3, 4: 0.55, 6: 0.7}  # by trial: a higher order holds further out, and a distant wall is easier to resolve
 _PAPERS_ORDER, _PAPERS_TAIL = 2, 8  # with no tolerance, a run is the scheme of arXiv:1211.6446
 
 
 def recipe_for(settings: Settings) -> Recipe[Any]:
-    orbit: PlanarOrbit
+    orbit: Orbit
     if settings.v and settings.b and settings.start_radius:
         orbit = unbound_orbit(settings.a, settings.v, settings.b, settings.x, settings.start_radius)
     else:
@@ -67,7 +69,7 @@ def resolve(config: Config) -> Recipe[Any]:
         stepper=stepper,
         order=order,
         phases=kind.table_phases(orbit, config.source.phases, order, goal, long_steps),
-        tube=config.source.tube or _TUBE[order],
+        tube=config.source.tube or kind.tubes[order],
         m_max=config.modes.m_max,
         tail=_PAPERS_TAIL if config.modes.tail is None and not tolerance else config.modes.tail,
         n_r=grid.n_r or (grid.n_theta and 8 * math.ceil(ASPECT * grid.n_theta / 8)),
@@ -75,9 +77,10 @@ def resolve(config: Config) -> Recipe[Any]:
         tolerance=tolerance,
         snapshot_interval=config.output.snapshot_interval,
     )
-    if settings.n_r and settings.n_theta and settings.phases * settings.n_r * settings.n_theta > LARGEST_TABLE:
+    recipe = recipe_for(settings)
+    if settings.n_r and settings.n_theta and recipe.table_size * settings.n_r * settings.n_theta > LARGEST_TABLE:
         raise InputError(
-            f"A grid of {settings.n_r} x {settings.n_theta} with {settings.phases} phases is too large: their "
+            f"A grid of {settings.n_r} x {settings.n_theta} with {recipe.table_size} phases is too large: their "
             f"product may be at most {LARGEST_TABLE:,}. Lower grid.n_r, grid.n_theta or source.phases."
         )
-    return recipe_for(settings)
+    return recipe

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from kerrforce.source.errors import InputError
-from kerrforce.source.worldlines import PlanarOrbit, bound_orbit, unbound_orbit
+from kerrforce.source.worldlines import Orbit, bound_orbit, unbound_orbit
 
-MOST_PHASES = 1024
+MOST_PHASES, MOST_STRANDS = 1024, 255
+LEAST_X = 0.1
 
 
 def _number(value: Any) -> Any:
@@ -30,19 +31,32 @@ def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _one_of(*choices: int, remedy: str = "") -> AfterValidator:
+def _one_of(*choices: int) -> AfterValidator:
     def check(value: float) -> float:
         if value not in choices:
-            raise ValueError(f"Choose {', '.join(map(str, choices[:-1]))} or {choices[-1]}{remedy}")
+            raise ValueError(f"Choose {', '.join(map(str, choices[:-1]))} or {choices[-1]}")
         return value
 
     return AfterValidator(check)
+
+
+def _odd(count: int) -> int:
+    if count % 2 == 0:
+        raise ValueError("Choose an odd number")
+    return count
 
 
 def _spin(a: float) -> float:
     if not abs(a) < 1:
         raise ValueError("That is no black hole: choose a spin with |a| < 1")
     return a + 0.0
+
+
+def _inclination(x: float) -> float:
+    if not LEAST_X <= abs(x) <= 1:
+        polar = "An orbit nearer the poles is singular in these coordinates" if abs(x) < 1 else "It is a cosine"
+        raise ValueError(f"{polar}: choose {LEAST_X} <= |x| <= 1")
+    return x
 
 
 def _folder_name(name: str) -> str:
@@ -63,12 +77,14 @@ class OrbitSettings(_Section):
     a: Annotated[Number, AfterValidator(_spin)]
     p: Annotated[Number, Field(le=1000)] | None = None
     e: Annotated[Number, Field(ge=0, le=0.99)] = 0.0
-    x: Annotated[Number, _one_of(1, -1, remedy=": only equatorial orbits are evolved")] = 1.0
+    x: Annotated[Number, AfterValidator(_inclination)] = 1.0
     v: Annotated[Number, Field(gt=0, lt=1)] | None = None
     b: Annotated[Number, Field(gt=0, le=1000000)] | None = None
 
-    def prograde(self) -> PlanarOrbit:
+    def prograde(self) -> Orbit:
         if self.v and self.b:
+            if abs(self.x) < 1:
+                raise InputError(f"x = {self.x:g} cannot be used with v and b, which give an equatorial orbit. Choose 1 or -1.")
             return unbound_orbit(self.a, self.v, self.b, self.x)
         assert self.p is not None
         return bound_orbit(self.a, self.p, self.e, self.x)
@@ -77,6 +93,7 @@ class OrbitSettings(_Section):
 class SourceSettings(_Section):
     order: Annotated[Count, _one_of(2, 4, 6)] | None = None
     phases: Annotated[Count, Field(ge=8, le=MOST_PHASES, multiple_of=8)] | None = None
+    strands: Annotated[Count, Field(ge=3, le=MOST_STRANDS), AfterValidator(_odd)] | None = None
     tube: Annotated[Number, Field(ge=0.15, le=0.75)] | None = None
 
 
@@ -121,6 +138,11 @@ class Config(_Section):
         self.orbit.prograde()  # refuses an orbit that does not exist
         if self.evolution.start_radius and not self.orbit.v:
             raise InputError("evolution.start_radius is for unbound orbits. Leave it out, or give v and b.")
+        if self.source.strands and (abs(self.orbit.x) == 1 or not self.orbit.e):
+            raise InputError(
+                f"source.strands = {self.source.strands} is for orbits that are both inclined and eccentric. "
+                "Leave it out."
+            )
         if self.evolution.duration == 0 and self.evolution.start != "steady":
             raise InputError(
                 'evolution.duration = 0 takes no steps, which needs start = "steady" and a circular orbit. '

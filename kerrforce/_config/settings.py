@@ -28,6 +28,7 @@ class Settings:
     v: float | None = None  # these three are for an unbound orbit, whose p and e follow from them
     b: float | None = None
     start_radius: float | None = None
+    strands: int | None = None  # for an inclined orbit
 
     def differences(self, other: "Settings") -> dict[str, tuple[object, object]]:
         theirs = dataclasses.asdict(other)

@@ -33,7 +33,8 @@ Task = int | tuple[int, ...]  # a mode's m, or the phases of some tails
 def _tails(source: Source, last: int, clock: Array, stop: Stop) -> Array:
     events = map(source.worldline.event, until(stop, clock))
     fields = (SingularField(event, last, chart=source.chart) for event in events)
-    return np.stack([list(m_modes.tails(field, source.order).values()) for field in fields], axis=1)
+    tails = np.stack([list(m_modes.tails(field, source.order).values()) for field in fields], axis=1)
+    return tails[..., : source.worldline.quantities]
 
 
 @dataclasses.dataclass(frozen=True)

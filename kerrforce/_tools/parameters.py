@@ -63,7 +63,7 @@ def _at(singular: SingularField, basis: str, puncture: int | None) -> dict[int, 
     if puncture is None:
         return m_modes.parameters(singular)
     if singular.spin == 0:
-        return {n: np.insert(tail, 3, 0) for n, tail in m_modes.tails(singular, puncture).items()}
+        return {n: tail[[0, 1, 2, 4, 3]] for n, tail in m_modes.tails(singular, puncture).items()}
     # A force is a derivative, so it is one order rougher than the field or the redshift.
     kept = puncture + np.array([name == "H" for name in quantities.names(singular.spin)])
     return {n: values * (n > kept) for n, values in m_modes.parameters(singular).items()}

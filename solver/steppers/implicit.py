@@ -24,9 +24,10 @@ from ..timeline import Timeline
 from . import radau
 from .base import Samples, State, Stepper, Targets, joined
 from .implicit_spans import Prepared, Preparer, Span
-from .implicit_step import Iteration, Solved, Waves
+from .implicit_step import Iteration, PlanarIteration, Solved
 from .mixing import Mixing
 from .radau import STAGES
+from .sliding_step import SlidingIteration
 
 _MOST_HALVINGS = 10  # a step that fails after these is no slow iteration, but a fault
 _STEEPEST = 2  # more halvings than the step before has; one is too few as a close periapsis nears
@@ -41,6 +42,8 @@ _FIELD_ROUNDING, _NODES_FOR_MORE, _PUNCTURE_ROUNDING = 1e-14, 112, 2e-15
 _SLOPE_ROUNDING = 2e-13  # the same for the puncture's change in a step. It kicks Pi, the harder the shorter the step
 _SPINNING_UP = 100  # times as much may be left in the first half period, where the start's transient is larger still
 _GUESSES_KEPT = 32e6  # bytes. Last period's stages save most of the iteration, but go into every checkpoint
+_GUESSES_KEPT_ON_STRANDS = 250e6  # their steps are many, and their iteration slow
+_REDUCTION = 1e-3  # of its first remainder, that is enough for a step that will be solved again next period
 _SAMPLES_PER_STEP, _MOST_SAMPLES = 32, 4096  # enough for a step that is halved twice; they are thinned afterwards
 _SAMPLES_PER_PASSAGE = 16384  # after a whirl the field rings for hundreds of M, while the clock speeds up as ln(r)
 _PERIOD_SECONDS_PER_NODE_STEP = 2e-6  # for the forecast; measured on one core of a 2.5 GHz server
@@ -55,9 +58,10 @@ class Implicit:
         return ImplicitStepper(equations, targets, self._count(equations.source, equations.grid.n_theta))
 
     def _count(self, source: Source, n_theta: int) -> int:
-        """Steps in a period. It is even, so that both turning points are at the end of one."""
+        """Steps in a period. Every turning point of a planar orbit, and every joint, is at the end of one."""
         longest = self.step * math.cbrt(_REFERENCE_GRID / n_theta)
-        return 2 * math.ceil(source.worldline.dynamical_times / longest / 2)
+        parts = 2 if source.worldline.planar else source.worldline.strands
+        return parts * math.ceil(source.worldline.dynamical_times / longest / parts)
 
     def samples(self, source: Source, least: int) -> int:
         if source.worldline.stationary:
@@ -97,10 +101,13 @@ class ImplicitStepper(Stepper):
     def __init__(self, equations: Equations, targets: Targets, count: int) -> None:
         self._equations, self._targets, self._count = equations, targets, count
         self._timeline, self._tube, grid = equations.timeline, equations.table.tube, equations.grid
-        self._waves = Waves(grid, equations.m, equations.source.chart.a)
-        self.iteration = Iteration(grid.n_r + 1, self._waves)
+        kind = SlidingIteration if grid.whole else PlanarIteration
+        self.iteration: Iteration = kind(grid, equations.m, equations.source.chart.a)
+        self._waves, self._worldline = self.iteration.waves, equations.source.worldline
+        self._polar_slope = grid.polar_slope(equations.m)[: int(grid.whole)]  # at the particle, if it has any
+        self._mirror = self._waves.matrix(np.eye(grid.rows)[grid.row_at(-grid.height)])
         self._probes = np.r_[0, grid.n_r, grid.particle + np.arange(-GHOSTS, GHOSTS + 1)]
-        self._prepared = Preparer(equations, self._waves, count)
+        self._prepared = Preparer(equations, self.iteration, count)
         self._by_phase = equations.force_per_psi(count)  # an error differs from one step to the next
         in_the_field = _FIELD_ROUNDING * max(grid.n_r / _NODES_FOR_MORE, 1) / max(equations.m, 1)
         self._rounding = max(in_the_field, _PUNCTURE_ROUNDING)
@@ -115,19 +122,21 @@ class ImplicitStepper(Stepper):
         if self._saved is not None and state.interim is self._saved.interim:
             return
         interim, shape = state.interim, self._waves.packed(state.field).shape
+        quantities, strands = self._worldline.quantities, self._worldline.strands
         fields = {
             name: self._waves.adopted(values, interim["waves"])
             for name, values in interim.items()
-            if name in ("start", *Mixing._fields) or name.startswith("guess_")
+            if name in ("start", "strand_ends", *Mixing._fields) or name.startswith("guess_")
         }
         self._start = fields["start"].reshape(shape) if interim else self._waves.packed(state.field)
         spans = interim["spans"] if interim else np.r_[[0] * self._count, : self._count]
         halvings, places = spans.reshape(2, -1).tolist()
         self._spans = list(map(Span, halvings, places))
         self._period, self._at = map(int, interim.get("position", np.zeros(2)))
-        self._errors = list(interim.get("errors", np.zeros(4 * self._count)).reshape(-1, 4))
+        self._errors = list(interim.get("errors", np.zeros(quantities * self._count)).reshape(-1, quantities))
+        self._strand_ends = list(fields.get("strand_ends", np.zeros(0)).reshape(-1, *shape))
         self._outflow: Array = interim.get("outflow", np.zeros(6)).reshape(2, 3)
-        remembered = (fields.get(name, np.zeros(0)).reshape(-1, self._start.size) for name in Mixing._fields)
+        remembered = (fields.get(name, np.zeros(0)).reshape(-1, strands * self._start.size) for name in Mixing._fields)
         self._mixing = Mixing(*remembered)
         self._guesses = {int(key[6:]): guess for key, guess in fields.items() if key.startswith("guess_")}
         self._taken: _Taken | None = None
@@ -137,6 +146,7 @@ class ImplicitStepper(Stepper):
         interim = {
             "waves": self._waves.synthesis.ravel(),
             "start": self._start.ravel(),
+            "strand_ends": np.ravel(self._strand_ends),
             "spans": np.transpose(self._spans).ravel(),
             "position": np.array([self._period, self._at]),
             "errors": np.ravel(self._errors),
@@ -176,15 +186,27 @@ class ImplicitStepper(Stepper):
         # The step before took the puncture's Pi off by its own slopes, and this one puts it back by its own.
         start = self._start.copy()
         if self._at or self._timeline.repeats:
-            before = self._prepared[self._spans[self._at - 1]]
-            start[1, self._tube.columns] += drive[0] * (before.puncture_rate[1] - prepared.puncture_rate[0])
+            taken_off = 0 if self._strand_from(span) is not None else self._taken_off()
+            start[1, self._tube.columns] += drive[0] * (taken_off - prepared.puncture_rate[0])
         if (whole_step := span.place >> span.halvings) not in self._limits:
             self._limits[whole_step] = self._limits_in(whole_step)
         force_per_psi, tolerance = self._limits[whole_step]
         if tau[-1] < self._spin_up:
             tolerance *= _SPINNING_UP
-        solved = self.iteration.solve(prepared.step, start, drive[1:], self._guesses.get(self._key(span)), tolerance)
+        guess = self._guesses.get(self._key(span))
+        solved_again = self._timeline.schedule.duration is None and (guess is not None or self._has_room_for_a_guess())
+        solved = self.iteration.solve(prepared.step, start, drive[1:], guess, tolerance, _REDUCTION * solved_again)
+        if solved and not solved_again:
+            solved = solved._replace(noise=0)
         return solved and self._read(solved, prepared, force_per_psi, span.halvings)
+
+    def _taken_off(self) -> Array:
+        return np.asarray(self._prepared[self._spans[self._at - 1]].puncture_rate[1])
+
+    def _strand_from(self, span: Span) -> int | None:
+        """The strand of an inclined orbit that begins with this step, if any does."""
+        strand, within = divmod(span.place, (self._count << span.halvings) // self._worldline.strands)
+        return None if within or self._worldline.planar else strand
 
     def _key(self, span: Span) -> int:
         return (self._count << span.halvings) + span.place
@@ -193,11 +215,13 @@ class ImplicitStepper(Stepper):
         stages = np.array([solved.psi[self._probes], solved.pi[self._probes]])
         points = np.concatenate([self._start[:, self._probes, :, None], stages], axis=3) @ self._waves.synthesis
         psi, pi = (points[:, :, 0] + 1j * points[:, :, 1]).swapaxes(1, 2)  # [point, probe, theta]
-        at_particle = np.array([psi[:, 2 + GHOSTS, 0], psi[:, 2:, 0] @ FIRST, pi[:, 2 + GHOSTS, 0]])
+        by_s = self._polar_slope @ psi[:, 2 + GHOSTS].T
+        at_particle = np.array([psi[:, 2 + GHOSTS, 0], psi[:, 2:, 0] @ FIRST, pi[:, 2 + GHOSTS, 0], *by_s])
         force = np.einsum("kp,pkq->pq", at_particle, prepared.to_force)
-        outflow = self._equations.squares(psi[1:, :2], pi[1:, :2]) * prepared.step.c.clock[:, :1, None]
+        outflow = self._equations.squares(psi[1:, :2], pi[1:, :2], prepared.stretch) * prepared.clock[:, None, None]
         kick = _SLOPE_ROUNDING / (prepared.tau[-1] - prepared.tau[0]) * abs(prepared.to_force[0, 2]) / prepared.unit[0]
         rounding = np.maximum(self._rounding * 2**halvings * force_per_psi, kick)  # shorter steps only magnify it
+        rounding = np.maximum(rounding, solved.noise * force_per_psi)
         error, too_long = self._judge(prepared.credit * force / prepared.unit, prepared.credit * psi[:, 1, 0], rounding)
         error = error + prepared.credit * solved.remainder * force_per_psi
         return _Taken(solved, force, psi[:, :2], outflow, error, too_long)
@@ -225,7 +249,7 @@ class ImplicitStepper(Stepper):
             )
         self._spans[self._at : self._at + 1] = span.halves()
         self._errors.insert(self._at, self._errors[self._at])
-        if taken and self._has_room_for_a_guess(taken):
+        if taken and self._has_room_for_a_guess():
             change = taken.solved.change.reshape(taken.solved.psi.shape)
             self._guesses |= zip(map(self._key, span.halves()), (half.ravel() for half in _halved(change)), strict=True)
         self._guesses.pop(self._key(span), None)
@@ -237,8 +261,9 @@ class ImplicitStepper(Stepper):
         shortest = min(self._spans[self._at - 1].halvings + _STEEPEST, _MOST_HALVINGS)
         return self._timeline.cycle > 1 and (self._period > 0 or not self._cycles) and span.halvings < shortest
 
-    def _has_room_for_a_guess(self, taken: _Taken) -> bool:
-        return self._timeline.cycle > 1 and len(self._guesses) * taken.solved.psi.nbytes < _GUESSES_KEPT
+    def _has_room_for_a_guess(self) -> bool:
+        room = _GUESSES_KEPT if self._worldline.planar else _GUESSES_KEPT_ON_STRANDS
+        return self._timeline.cycle > 1 and len(self._guesses) * STAGES * self._start[0].nbytes < room
 
     def _finish_step(self, taken: _Taken, outflow: Array) -> None:
         psi, pi = taken.solved.psi, taken.solved.pi
@@ -246,21 +271,34 @@ class ImplicitStepper(Stepper):
         if not self._timeline.repeats:
             self._guesses.pop(key, None)
             self._prepared.forget(self._spans[self._at - 1])
-        elif key in self._guesses or self._has_room_for_a_guess(taken):
+        elif key in self._guesses or self._has_room_for_a_guess():
             self._guesses[key] = taken.solved.change
         self._start, self._outflow = np.array([psi[:, :, -1], pi[:, :, -1]]), outflow
         self._errors[self._at], self._taken = taken.error, None
         self._at += 1
         if self._at == len(self._spans):
             self._period, self._at = self._period + 1, 0
-            self._hasten()
+        if (strand := self._strand_from(self._spans[self._at])) is not None:
+            self._join(strand)
+        elif self._at == 0:
+            self._start = self._hastened(self._start)
 
-    def _hasten(self) -> None:
+    def _join(self, strand: int) -> None:
+        """Start a strand from the mirror images of the latest ends. The first time round, the last one must do."""
+        end, ends = self._start, self._strand_ends
+        end[1, self._tube.columns] += self._taken_off()
+        before = (strand - 1) % self._worldline.strands
+        ends[before : before + 1] = [end @ self._mirror]
+        if strand == 0:
+            ends[:] = self._hastened(np.array(ends))
+        self._start = np.tensordot(self._worldline.joints[strand], ends, 1) if self._period else ends[-1]
+
+    def _hastened(self, field: Array) -> Array:
         """Once the periods are alike, start each from an estimate of the settled field."""
         if not self._cycles or not self._equations.ramp_is_over(self._period * self._timeline.period):
-            return
-        self._mixing = self._mixing.after(self._start.ravel())
-        self._start = self._mixing.starts[-1].reshape(self._start.shape)
+            return field
+        self._mixing = self._mixing.after(field.ravel())
+        return np.asarray(self._mixing.starts[-1].reshape(field.shape))
 
     def _samples_in_step(self) -> tuple[int, Array, Array]:
         span, samples = self._spans[self._at], self._timeline.samples

@@ -42,7 +42,7 @@ def _window(i: int, nodes: int) -> int:
 
 
 @vectorised
-def _fill_stencils(step: Any, stencils: Array) -> None:
+def fill_stencils(step: Any, stencils: Array) -> None:
     c, nodes = step.c, len(stencils)
     for i in range(nodes):
         here = i - _window(i, nodes)
@@ -61,13 +61,15 @@ def _fill_stencils(step: Any, stencils: Array) -> None:
 
 
 @vectorised
-def _multiply(a: Array, a_row: int, b: Array, b_row: int, out: Array, out_row: int, rows: int) -> None:
-    """A product of matrices that stay in the cache. Each begins at the given row of its array."""
+def multiply(a: Array, a_row: int, b: Array, b_row: int, out: Array, out_row: int, rows: int, band: int = 0) -> None:
+    """A product of matrices that stay in the cache. Each begins at the given row of its array. Given a `band`, b
+    vanishes further than that from its diagonal."""
     for i in range(0, rows, ROWS):
         n = a_row + i
         for j in range(0, b.shape[1], LANES):
             s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = load(_ZERO, (0,))
-            for k in range(a.shape[1]):
+            first, last = (max(j - band, 0), min(j + LANES + band, a.shape[1])) if band else (0, a.shape[1])
+            for k in range(first, last):
                 x = load(b, (b_row + k, j))
                 s0, s1 = s0 + spread(a, (n, k)) * x, s1 + spread(a, (n + 1, k)) * x
                 s2, s3 = s2 + spread(a, (n + 2, k)) * x, s3 + spread(a, (n + 3, k)) * x
@@ -79,7 +81,7 @@ def _multiply(a: Array, a_row: int, b: Array, b_row: int, out: Array, out_row: i
 
 
 @vectorised
-def _rates(f: Array, variable: int, start: Array, step: Any, drive: Array, memory: Any, out: Array) -> None:
+def rates(f: Array, variable: int, start: Array, step: Any, drive: Array, memory: Any, out: Array) -> None:
     """(slope of f)/clock - drift D1 f - i spin f - forcing: for Psi that is Pi, and for Pi it is minus the lag.
 
     The slope is taken of the changes since the start, which keeps a steady field exactly steady.
@@ -92,7 +94,7 @@ def _rates(f: Array, variable: int, start: Array, step: Any, drive: Array, memor
             for j in range(STAGES):
                 for w in range(0, waves, LANES):
                     store(work, (j, w), load(f, (i, part, j, w)) - load(start, (variable, i, part, w)))
-            _multiply(slopes, 0, work, 0, work, (1 + part) * STAGES, STAGES)
+            multiply(slopes, 0, work, 0, work, (1 + part) * STAGES, STAGES)
         first, forced = _window(i, nodes), i - step.forced_from
         for j in range(STAGES):
             for w in range(0, waves, LANES):
@@ -110,35 +112,42 @@ def _rates(f: Array, variable: int, start: Array, step: Any, drive: Array, memor
 
 
 @vectorised
+def add_radial_terms(i: int, psi: Array, pi: Array, values: Array, c: Any, memory: Any) -> None:
+    """Complete the residual at node i, in the memory's node. That holds its polar terms, but for `values` times Psi,
+    and the memory's field holds minus the lag."""
+    stencils, work, lead = memory.stencils, memory.node, memory.field
+    first = _window(i, len(psi))
+    for j in range(STAGES):
+        friction, inertia = c.friction[j, i].imag, c.inertia[j, i]
+        for w in range(0, psi.shape[3], LANES):
+            re = load(values, (w,)) * load(psi, (i, 0, j, w)) - friction * load(pi, (i, 1, j, w))
+            im = load(values, (w,)) * load(psi, (i, 1, j, w)) + friction * load(pi, (i, 0, j, w))
+            pi_re = load(work, (j, w)) - inertia * load(lead, (i, 0, j, w))
+            pi_im = load(work, (STAGES + j, w)) - inertia * load(lead, (i, 1, j, w))
+            cross_re = cross_im = load(_ZERO, (0,))
+            for k in range(WIDTH):
+                u_re, u_im = load(psi, (first + k, 0, j, w)), load(psi, (first + k, 1, j, w))
+                real, imaginary = spread(stencils, (i, ON_PSI_RE, j, k)), spread(stencils, (i, ON_PSI_IM, j, k))
+                re, cross_re = re + real * u_re, cross_re - imaginary * u_im
+                im, cross_im = im + real * u_im, cross_im + imaginary * u_re
+                on_pi = spread(stencils, (i, ON_PI, j, k))
+                pi_re = pi_re + on_pi * load(pi, (first + k, 0, j, w))
+                pi_im = pi_im + on_pi * load(pi, (first + k, 1, j, w))
+            store(work, (j, w), re + cross_re + pi_re)
+            store(work, (STAGES + j, w), im + cross_im + pi_im)
+
+
+@vectorised
 def _residual(psi: Array, pi: Array, start: Array, step: Any, polar: Any, drive: Array, memory: Any) -> None:
     """Into the memory's field, in the basis that decouples the stages."""
-    nodes, waves, c = len(psi), psi.shape[3], step.c
-    stencils, work, out = memory.stencils, memory.node, memory.field
-    decouple, flat, values = step.decouple, polar.flat, polar.values
-    _rates(pi, 1, start, step, drive, memory, out)
-    lead = out.reshape(-1, waves)  # minus the lag, until the residual takes its place
-    for i in range(nodes):
-        first, row = _window(i, nodes), 2 * STAGES * i
-        _multiply(lead, row, flat, 0, work, 0, 2 * STAGES)
-        for j in range(STAGES):
-            friction, inertia = c.friction[j, i].imag, c.inertia[j, i]
-            for w in range(0, waves, LANES):
-                re = load(values, (w,)) * load(psi, (i, 0, j, w)) - friction * load(pi, (i, 1, j, w))
-                im = load(values, (w,)) * load(psi, (i, 1, j, w)) + friction * load(pi, (i, 0, j, w))
-                pi_re = load(work, (j, w)) - inertia * load(out, (i, 0, j, w))
-                pi_im = load(work, (STAGES + j, w)) - inertia * load(out, (i, 1, j, w))
-                cross_re = cross_im = load(_ZERO, (0,))
-                for k in range(WIDTH):
-                    u_re, u_im = load(psi, (first + k, 0, j, w)), load(psi, (first + k, 1, j, w))
-                    real, imaginary = spread(stencils, (i, ON_PSI_RE, j, k)), spread(stencils, (i, ON_PSI_IM, j, k))
-                    re, cross_re = re + real * u_re, cross_re - imaginary * u_im
-                    im, cross_im = im + real * u_im, cross_im + imaginary * u_re
-                    on_pi = spread(stencils, (i, ON_PI, j, k))
-                    pi_re = pi_re + on_pi * load(pi, (first + k, 0, j, w))
-                    pi_im = pi_im + on_pi * load(pi, (first + k, 1, j, w))
-                store(work, (j, w), re + cross_re + pi_re)
-                store(work, (STAGES + j, w), im + cross_im + pi_im)
-        _multiply(decouple, 0, work, 0, lead, row, 2 * STAGES)
+    work, decouple, flat = memory.node, step.decouple, polar.flat
+    rates(pi, 1, start, step, drive, memory, memory.field)
+    lead = memory.field.reshape(-1, psi.shape[3])  # minus the lag, until the residual takes its place
+    for i in range(len(psi)):
+        row = 2 * STAGES * i
+        multiply(lead, row, flat, 0, work, 0, 2 * STAGES)
+        add_radial_terms(i, psi, pi, polar.values, step.c, memory)
+        multiply(decouple, 0, work, 0, lead, row, 2 * STAGES)
 
 
 @vectorised
@@ -211,7 +220,7 @@ def _factorise_lanes(matrix: Array, tilt: Any, laplacian: Any, lu: Array) -> Non
 
 
 @vectorised
-def _factorise(step: Any, polar: Any, stencils: Array, factors: Array) -> None:
+def factorise(step: Any, polar: Any, stencils: Array, factors: Array) -> None:
     """The LU factors of one banded system for each stage and wave: factors[stage, wave/LANES, r, band, part, lane].
 
     The diagonal holds the pivots' inverses. There is no pivoting; if that fails, the iteration does not converge.
@@ -226,7 +235,7 @@ def _factorise(step: Any, polar: Any, stencils: Array, factors: Array) -> None:
 
 
 @vectorised
-def _substitute(factors: Array, x: Array) -> None:
+def substitute(factors: Array, x: Array) -> None:
     """Forwards through the lower factor, and then backwards through the upper."""
     nodes = len(x)
     for j in range(STAGES):
@@ -257,7 +266,7 @@ def _correct(psi: Array, recouple: Array, memory: Any) -> float:
     waves, work, largest = psi.shape[3], memory.node, 0.0
     decoupled, rows = memory.field.reshape(-1, waves), psi.reshape(-1, waves)
     for first in range(0, len(rows), 2 * STAGES):
-        _multiply(recouple, 0, decoupled, first, work, 0, 2 * STAGES)
+        multiply(recouple, 0, decoupled, first, work, 0, 2 * STAGES)
         squares = load(_ZERO, (0,))
         for row in range(2 * STAGES):
             for w in range(0, waves, LANES):
@@ -273,7 +282,7 @@ def _correct(psi: Array, recouple: Array, memory: Any) -> float:
 
 
 @vectorised
-def _add_start(f: Array, sign: float, start: Array, out: Array) -> None:
+def add_start(f: Array, sign: float, start: Array, out: Array) -> None:
     for i in range(len(f)):
         for part in range(2):
             for j in range(STAGES):
@@ -299,19 +308,19 @@ def solve(
     Returns a bound on what is left of the error in Psi, which is infinite if the iteration fails, and the rounds.
     """
     if fresh:
-        _fill_stencils(step, memory.stencils)
-        _factorise(step, polar, memory.stencils, memory.factors)
-    _add_start(change, 1.0, start, psi)
+        fill_stencils(step, memory.stencils)
+        factorise(step, polar, memory.stencils, memory.factors)
+    add_start(change, 1.0, start, psi)
     sizes, remainder, rounds = np.zeros(_MOST_ROUNDS), np.inf, 0
     while True:
-        _rates(psi, 0, start, step, drive, memory, pi)
+        rates(psi, 0, start, step, drive, memory, pi)
         if remainder <= tolerance:
-            _add_start(psi, -1.0, start, change)
+            add_start(psi, -1.0, start, change)
             return remainder, rounds
         if rounds == _MOST_ROUNDS:
             return np.inf, rounds
         _residual(psi, pi, start, step, polar, drive, memory)
-        _substitute(memory.factors, memory.field)
+        substitute(memory.factors, memory.field)
         size = sizes[rounds] = _correct(psi, step.recouple, memory)
         ratio = max(size / sizes[rounds - 1], _FASTEST) if rounds else _STALLED
         if ratio > _STALLED and size < _ROUNDING:

@@ -1,6 +1,6 @@
 """The equations of one long step, laid out for the kernel, and the iteration that solves them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,21 +22,28 @@ class Polar(NamedTuple):
     flat_diagonal: Array
 
 
-class Waves:
-    """Changes between fields [..., theta] and the kernel's [part, ..., wave]."""
+def eigenbasis(laplacian: Array, weights: Array, m: int) -> tuple[Array, Array]:
+    """Its values, and its vectors as columns whose squares sum to a mean over the sphere."""
+    values, vectors = (part.real for part in np.linalg.eig(laplacian))
+    if m == 0:
+        values[np.argmin(abs(values))] = 0
+    return values, vectors / np.sqrt(abs(weights) @ vectors**2)
 
-    def __init__(self, grid: Grid, m: int, a: float) -> None:
-        values, vectors = (part.real for part in np.linalg.eig(grid.polar_laplacian(m)))
-        if m == 0:
-            values[np.argmin(abs(values))] = 0
-        vectors = vectors / np.sqrt(abs(grid.polar_weights) @ vectors**2)  # so that their squares sum to a mean
-        self.count = -(-grid.n_theta // LANES) * LANES
-        padding = (0, self.count - grid.n_theta)
-        self.synthesis = np.pad(vectors.T, (padding, (0, 0)))  # [wave, theta]
-        self.analysis = np.pad(np.linalg.inv(vectors).T, ((0, 0), padding))
-        flat = aligned_zeros(self.count, self.count)
-        flat[:] = self.synthesis * a * a * grid.sin2 @ self.analysis
-        self.polar = Polar(np.pad(values, padding, constant_values=-1), flat, np.diag(flat).copy())
+
+class Waves:
+    """Changes between fields [..., theta] and the kernel's [part, ..., wave]. The waves are the columns of `vectors`."""
+
+    def __init__(self, vectors: Array) -> None:
+        self.count = -(-len(vectors) // LANES) * LANES
+        self.padding = (0, self.count - len(vectors))
+        self.synthesis = np.pad(vectors.T, (self.padding, (0, 0)))  # [wave, theta]
+        self.analysis = np.pad(np.linalg.inv(vectors).T, ((0, 0), self.padding))
+
+    def matrix(self, on_rows: Array) -> Array:
+        """The same map on waves. It acts from the right."""
+        matrix = aligned_zeros(self.count, self.count)
+        matrix[:] = self.synthesis @ on_rows.T @ self.analysis
+        return matrix
 
     def packed(self, field: Array) -> Array:
         """From [..., theta, r] to [..., r, part, wave]. The field may lack the last polar nodes, where it is zero."""
@@ -113,6 +120,7 @@ class Solved(NamedTuple):
     pi: Array
     change: Array  # of Psi since the start, flattened: the best guess for the same step of the next period
     remainder: float  # a bound on what the iteration has left in Psi
+    noise: float = 0  # and on what it may have left last time, if it stops short. That still roughens the field
 
 
 class Memory(NamedTuple):
@@ -124,29 +132,55 @@ class Memory(NamedTuple):
     node: Array
 
 
-class Iteration:
+def memory_for(nodes: int, waves: int) -> Memory:
+    return Memory(
+        stencils=np.zeros((nodes, kernel.KINDS, STAGES, WIDTH)),
+        factors=aligned_zeros(STAGES, waves // LANES, nodes, kernel.BAND, 2, LANES),
+        field=aligned_zeros(nodes, 2, STAGES, waves),
+        node=aligned_zeros(3 * STAGES, waves),
+    )
+
+
+class Iteration(Protocol):
     """Solves the steps of one mode on one grid."""
 
-    def __init__(self, nodes: int, waves: Waves) -> None:
-        self._polar, self._shape = waves.polar, (nodes, 2, STAGES, waves.count)
-        self._memory = Memory(
-            stencils=np.zeros((nodes, kernel.KINDS, STAGES, WIDTH)),
-            factors=aligned_zeros(STAGES, waves.count // LANES, nodes, kernel.BAND, 2, LANES),
-            field=aligned_zeros(*self._shape),
-            node=aligned_zeros(3 * STAGES, waves.count),
-        )
-        self._answer = aligned_zeros(2, *self._shape)
-        self._factorised: Step | None = None
-        self.rounds = 0  # in all, for benchmarks
+    waves: Waves
+    rounds: int  # in all, for benchmarks
 
-    def solve(self, step: Step, start: Array, drive: Array, guess: Array | None, tolerance: float) -> Solved | None:
+    def steps(self, operator: Operator, forcing: Array, forced_from: int, pull: float) -> list[Any]:
+        """As `steps_from`."""
+
+    def solve(
+        self, step: Any, start: Array, drive: Array, guess: Array | None, tolerance: float, reduction: float
+    ) -> Solved | None:
         """None if it does not converge. `start` is [variable, r, part, wave], and `drive` scales the forcing.
 
-        The next call overwrites the Psi and Pi that this one gives.
+        An iteration whose digits are costly may stop short of the tolerance, once the guess's error has fallen by the
+        `reduction`. The next call overwrites the Psi and Pi that this one gives.
         """
-        change = np.zeros(self._shape) if guess is None else guess.reshape(self._shape).copy()
-        fresh, self._factorised = step is not self._factorised, step
+
+
+class PlanarIteration:
+    """The polar Laplacian is the same at every stage, so the field stays in its eigenbasis."""
+
+    def __init__(self, grid: Grid, m: int, a: float) -> None:
+        values, vectors = eigenbasis(grid.polar_laplacian(m), grid.polar_weights, m)
+        self.waves, self.rounds = Waves(vectors), 0
+        flat = self.waves.matrix(np.diag(a * a * grid.sin2))
+        self._polar = Polar(np.pad(values, self.waves.padding, constant_values=-1), flat, np.diag(flat).copy())
+        self._memory = memory_for(grid.n_r + 1, self.waves.count)
+        self._answer = aligned_zeros(2, *self._memory.field.shape)
+        self._factorised: Step | None = None
+
+    def steps(self, operator: Operator, forcing: Array, forced_from: int, pull: float) -> list[Step]:
+        return steps_from(operator, forcing, forced_from, self.waves, pull)
+
+    def solve(
+        self, step: Step, start: Array, drive: Array, guess: Array | None, tolerance: float, reduction: float
+    ) -> Solved | None:
         psi, pi = self._answer
+        change = np.zeros(psi.shape) if guess is None else guess.reshape(psi.shape).copy()
+        fresh, self._factorised = step is not self._factorised, step
         remainder, rounds = kernel.solve(
             step, self._polar, start, drive, tolerance, fresh, self._memory, change, psi, pi
         )

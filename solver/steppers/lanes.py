@@ -8,6 +8,7 @@ With NUMBA_DISABLE_JIT=1 they are plain arrays.
 import operator
 import sys
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,11 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 def vectorised(function: Function) -> Function:
     """Compile a function that works on lanes, or with the stencils or the stages."""
     return compiled(function, sys.modules[__name__], stencils, radau)
+
+
+def vectorised_with(kernel: ModuleType) -> Callable[[Function], Function]:
+    """The same, for functions that call those of another kernel."""
+    return lambda function: compiled(function, sys.modules[__name__], stencils, radau, kernel)
 
 
 def aligned_zeros(*shape: int) -> Array:

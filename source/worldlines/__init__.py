@@ -1,8 +1,11 @@
 """The kinds of orbit. `base` says what each must tell the rest of the code."""
 
+import math
+
 from .circular import CircularOrbit
 from .eccentric import EccentricOrbit
 from .equatorial import EquatorialOrbit
+from .inclined import InclinedOrbit
 from .planar import PlanarOrbit
 from .unbound import UnboundOrbit, critical_b
 
@@ -10,6 +13,8 @@ __all__ = [
     "CircularOrbit",
     "EccentricOrbit",
     "EquatorialOrbit",
+    "InclinedOrbit",
+    "Orbit",
     "PlanarOrbit",
     "UnboundOrbit",
     "bound_orbit",
@@ -17,10 +22,14 @@ __all__ = [
     "unbound_orbit",
 ]
 
+Orbit = PlanarOrbit | InclinedOrbit
 
-def bound_orbit(a: float, p: float, e: float = 0.0, x: float = 1.0) -> EquatorialOrbit:
-    """The orbit of sense x = 1 or -1, mirrored if need be so that the particle moves towards larger phi."""
-    spin = a * x + 0.0  # with no minus zero
+
+def bound_orbit(a: float, p: float, e: float = 0.0, x: float = 1.0) -> EquatorialOrbit | InclinedOrbit:
+    """x is the cosine of the inclination. If it is negative the orbit is mirrored, to move towards larger phi."""
+    spin = a * math.copysign(1, x) + 0.0  # with no minus zero
+    if abs(x) < 1:
+        return InclinedOrbit(spin, p, e, abs(x))
     return EccentricOrbit(spin, p, e) if e else CircularOrbit(spin, p, 0.0)
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import fourier
 from ..arrays import Array
 from ..kerr import Chart, horizon
+from .entries import Entries
 
 FINE = 4096
 """Readings of the clock that resolve the motion of any orbit that can be evolved."""
@@ -29,13 +30,15 @@ class Event:
 
 
 class Motion(NamedTuple):
-    """The radius, and rates of change per unit of a chart's time."""
+    """The position, and rates of change per unit of a chart's time. s = artanh(cos theta) is Mercator's latitude."""
 
     r: Array
     r_dot: Array
     phi_dot: Array
     chi_dot: Array
     proper_dot: Array
+    s: Array
+    s_dot: Array
 
 
 class Sampling(Protocol):
@@ -73,7 +76,15 @@ class Worldline(ABC):
     start: ClassVar[float] = math.pi
     """The reading at which an evolution begins, where the particle is farthest."""
 
-    sampling: ClassVar[Sampling] = fourier
+    planar: ClassVar[bool] = True
+    """Whether it stays in the equatorial plane. If not, the field has no mirror symmetry, and the force an F_theta."""
+
+    @property
+    def sampling(self) -> Sampling:
+        return fourier
+
+    def entries(self, count: int) -> Entries:
+        return Entries(self, count)
 
     def readings(self, count: int) -> Array:
         """Uniform ones, from periapsis."""
@@ -119,6 +130,16 @@ class Worldline(ABC):
         """A typical radius, which sets the length of the waves."""
 
     @property
+    def tilt(self) -> float:
+        """The largest cos(theta)."""
+        return 0.0
+
+    @property
+    def quantities(self) -> int:
+        """How many of (Phi, F_t, F_r, F_phi, F_theta) a force has."""
+        return 4 if self.planar else 5
+
+    @property
     def gap(self) -> float:
         """The distance from the horizon to periapsis."""
         return self.periapsis - horizon(self.a)
@@ -155,6 +176,20 @@ class Worldline(ABC):
     @abstractmethod
     def mean_redshift(self) -> float:
         """Proper time over t, in the long run. It is also the charge seen from far away."""
+
+    @property
+    def strands(self) -> int:
+        """The smooth stretches of orbit, equal on the clock, that make up a period."""
+        return 1
+
+    @property
+    def joints(self) -> Array:
+        """The field at the start of each strand, from those at the ends of all: [start, end]."""
+        return np.ones((1, 1))
+
+    def between_strands(self, force: Array) -> Array:
+        """A bound on the error of each quantity from having no more of them, given the force at uniform readings."""
+        return np.zeros(force.shape[1])
 
     def mean(self, values: Array) -> Array:
         """Over t, of values at uniform readings of the clock along the first axis."""

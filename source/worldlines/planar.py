@@ -59,7 +59,7 @@ class PlanarOrbit(Worldline):
         tilted = (P - tilt * r_rate) / delta
         t_rate = a * X + (r * r + a * a) * tilted
         phi_rate = X + a * tilted
-        return Motion(r, r_rate / t_rate, phi_rate / t_rate, chi_rate / t_rate, r * r / t_rate)
+        return Motion(r, r_rate / t_rate, phi_rate / t_rate, chi_rate / t_rate, r * r / t_rate, 0 * r, 0 * r)
 
     def u_r(self, chi: ArrayLike) -> Array:
         r, r_rate, _ = self._radial(np.asarray(chi, float))

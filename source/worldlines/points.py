@@ -4,13 +4,13 @@ import math
 from decimal import Decimal
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from ..errors import InputError
 from ..kerr import check_spin, horizon
 from . import bound_orbit, unbound_orbit
 from .base import Event
 from .equatorial import check_eccentricity
+from .inclined import constants, event_at
 
 _NEAREST_THE_AXIS = 1e-3  # in sin(theta); l-mode parameters lose digits as a power of it
 _SPARE_SLACK, _LEAST_SLACK = 1.2, 1e-7  # on u.u, beyond the first-order effect of rounding what was typed
@@ -25,13 +25,12 @@ def event_from_elements(a: float, p: float, e: float, x: float, chi: float, psi:
         return Event(a, flat.r, (*flat.u[:3], x * flat.u[3]), stationary=flat.stationary)
     check_spin(a)
     check_eccentricity(e)
-    E, total, rest = _constants(a, p, e, x)
-    r, tilt = p / (1 + e * math.cos(chi)), math.sqrt(1 - x * x)
-    cos = tilt * math.cos(psi)
-    _check_off_axis(cos)
-    u_r = r * e * math.sin(chi) * math.sqrt(max(rest(r), 0) / (1 - e * e)) / (r * r - 2 * r + a * a)
-    u_theta = tilt * math.sin(psi) * math.sqrt(a * a * (1 - E * E) + total**2 / (1 - cos * cos))
-    return Event(a, r, (-E, u_r, u_theta, x * total), cos)
+    if not (found := constants(a, p, e, x)):
+        raise InputError(
+            f"p = {p:g} is at or inside the separatrix for a = {a:g}, e = {e:g} and x = {x:g}. Choose a larger p."
+        )
+    _check_off_axis(math.sqrt(1 - x * x) * math.cos(psi))
+    return event_at(a, p, e, x, found, chi, psi)
 
 
 def event_on_a_passage(a: float, v: float, b: float, x: float, chi: float) -> Event:
@@ -40,31 +39,6 @@ def event_on_a_passage(a: float, v: float, b: float, x: float, chi: float) -> Ev
     orbit = unbound_orbit(a, v, b, x)
     flat = orbit.event(float(orbit.reading(chi)))
     return Event(a, flat.r, (*flat.u[:3], x * flat.u[3]))
-
-
-def _constants(a: float, p: float, e: float, x: float) -> tuple[float, float, Polynomial]:
-    """E, L/x, and the radial potential over (r_apo - r)(r - r_peri).
-
-    The potential is f E^2 - 2 g E (L/x) - h (L/x)^2 - d (Schmidt, gr-qc/0202090, appendix B). Its remainder on
-    division by that product must vanish, which gives two equations that stay sound as e goes to 0.
-    """
-    r, z2 = Polynomial([0, 1]), 1 - x * x
-    delta, turning = r * r - 2 * r + a * a, (p / (1 - e) - r) * (r - p / (1 + e))
-    f, g = r**4 + a * a * (r * (r + 2) + z2 * delta), 2 * a * x * r
-    h, d = x * x * r * (r - 2) + z2 * delta, (r * r + a * a * z2) * delta
-    F, G, H, D = (np.append((term % turning).coef, 0)[:2] for term in (f, g, h, d))
-    crossed = [term[0] * D[1] - term[1] * D[0] for term in (F, -2 * G, -H)]
-    roots = [complex(root) for root in np.roots(crossed[::-1])]
-    for ratio in sorted(root.real for root in roots if root.imag == 0 and root.real > 0):
-        E2 = D[1] / (F[1] - 2 * G[1] * ratio - H[1] * ratio**2)
-        rest = (E2 * (f - 2 * g * ratio - h * ratio**2) - d) // turning
-        periapsis = p / (1 + e)
-        turns_there = E2 < 1 and rest(periapsis) > 0 and rest.deriv()(periapsis) > 0
-        if periapsis > horizon(a) and E2 > 0 and (e == 0 or turns_there):
-            return math.sqrt(E2), math.sqrt(E2) * ratio, rest
-    raise InputError(
-        f"p = {p:g} is at or inside the separatrix for a = {a:g}, e = {e:g} and x = {x:g}. Choose a larger p."
-    )
 
 
 def _check_off_axis(cos: float) -> None:

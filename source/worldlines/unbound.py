@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -119,7 +119,6 @@ class UnboundOrbit(PlanarOrbit):
     stationary = False
     repeats = False
     start = -math.pi
-    sampling: ClassVar[Sampling] = splines
 
     def __post_init__(self) -> None:
         check_spin(self.a)
@@ -131,6 +130,10 @@ class UnboundOrbit(PlanarOrbit):
                 f"With b = {self.b:.10g} the particle is captured: the critical b is {limit:#.6g} for {sense} with "
                 f"|a| = {abs(self.a):g} and v = {self.v:g}. Choose a larger b."
             )
+
+    @property
+    def sampling(self) -> Sampling:
+        return splines
 
     @property
     def E(self) -> float:

@@ -1,0 +1,309 @@
+"""An inclined orbit's torus of phases, covered by short stretches of orbit that are run one after another.
+
+Each *strand* is half a polar period, from the northern turning point to the southern. The strands start at uniform
+radial angles. Mirrored in the equatorial plane, their ends lie on the line of their starts, but turned along it. So the
+field at each start follows from those at the ends, by Fourier interpolation, on a resonance just as off one.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import fourier, torus
+from ..arrays import Array
+from ..kerr import Chart
+from .base import Event, Motion, Worldline
+from .entries import Entries, Stages
+from .inclined import InclinedOrbit
+
+MIRROR = np.array([1, 1, 1, 1, -1])
+"""What reflection in the equatorial plane does to (Phi, F_t, F_r, F_phi, F_theta)."""
+
+_DWELL_POWER = 0.7  # by trial, that which needs the fewest entries on steep orbits
+_QUICK_TURN = 2.7  # by trial, so that steps of the usual length seldom need halving
+_ROUNDING = 1e-9  # of a strand; a reading this close to a joint is on it
+
+
+@dataclass(frozen=True)
+class Strands(Worldline):
+    """The clock runs through all the strands as it advances by 2 pi. A joint belongs to the strand that ends there.
+
+    Along a strand it is uniform in q, where tan(psi)/tan(q) is a power of x. That dwells near the poles, where the
+    particle turns fast in phi, and makes the motion as smooth there as at the equator.
+    """
+
+    orbit: InclinedOrbit
+    count: int  # odd, so that every harmonic across the strands can be turned
+
+    stationary = False
+    planar = False
+
+    @classmethod
+    def of(cls, orbit: InclinedOrbit, count: int) -> Self:
+        return cls(orbit.a, orbit, count)
+
+    @property
+    def strands(self) -> int:
+        return self.count
+
+    # The polar clock
+
+    @property
+    def _dwell(self) -> float:
+        return float(self.orbit.x ** _DWELL_POWER)
+
+    def psi(self, q: ArrayLike) -> Array:
+        return _rescaled(np.asarray(q, float), self._dwell)
+
+    def q(self, psi: ArrayLike) -> Array:
+        return _rescaled(np.asarray(psi, float), 1 / self._dwell)
+
+    def _q_per_psi(self, q: Array) -> Array:
+        k = self._dwell
+        return np.asarray(np.cos(q) ** 2 / k + k * np.sin(q) ** 2)
+
+    # The strands
+
+    @functools.cached_property
+    def _turn(self) -> float:
+        """Of the radial angle, along one strand."""
+        return float(self.orbit.angle_gained(np.pi))
+
+    @functools.cached_property
+    def places(self) -> Array:
+        """Among the uniform starts, that of each strand in turn. It is the free one nearest to the last one's end."""
+        stride = round(self._turn * self.count / (2 * np.pi))
+        loop, turn = np.divmod(np.arange(self.count), self.count // math.gcd(stride, self.count))
+        return np.asarray((loop + stride * turn) % self.count)
+
+    @property
+    def _starts(self) -> Array:
+        """The first is at apoapsis."""
+        return np.pi + fourier.uniform_phases(self.count)[self.places]
+
+    @functools.cached_property
+    def joints(self) -> Array:
+        return torus.weights(self.count, self._starts - np.pi - self._turn)[:, self.places]
+
+    def _located(self, clock: ArrayLike) -> tuple[Array, Array, Array]:
+        """The turns of the clock since the start, the strand, and q."""
+        along = (np.asarray(clock, float) - self.start) * self.count / (2 * np.pi)
+        passed = np.ceil(along - _ROUNDING).astype(int) - 1
+        return passed // self.count, passed % self.count, np.pi * (along - passed)
+
+    def angles(self, clock: ArrayLike) -> tuple[Array, Array]:
+        """The radial angle, and q."""
+        _, strand, q = self._located(clock)
+        return self._angle(strand, q), q
+
+    def _angle(self, strand: Array, q: Array) -> Array:
+        return np.asarray(self._starts[strand] + self.orbit.angle_gained(self.psi(q)))
+
+    def phases(self, angle: Array, q: Array) -> tuple[Array, Array]:
+        """(chi, psi)."""
+        return self.orbit.chi_at(angle), self.psi(q)
+
+    def motion_at(self, angle: Array, q: Array, chart: Chart | None) -> Motion:
+        now = self.orbit.motion_at(*self.phases(angle, q), chart)
+        return now._replace(chi_dot=now.chi_dot * self._q_per_psi(q) * 2 / self.count)
+
+    def _gained(self, strand: Array, q: Array, chart: Chart | None) -> Array:
+        """(t, phi, proper time) since the clock's start. The strands are laid end to end."""
+        at_starts, before = _ends(self, chart)
+        here = self.orbit.gained(*self.phases(self._angle(strand, q), q), chart)
+        return np.asarray(here - at_starts[:, strand] + before[:, strand])
+
+    # As a worldline
+
+    def radial_phase(self, clock: ArrayLike) -> Array:
+        return self.orbit.chi_at(self.angles(clock)[0]) % (2 * np.pi) * bool(self.orbit.e)
+
+    def motion(self, chi: ArrayLike, chart: Chart | None = None) -> Motion:
+        return self.motion_at(*self.angles(chi), chart)
+
+    def event(self, chi: float) -> Event:
+        return self.orbit.event_at(*map(float, self.phases(*self.angles(chi))))
+
+    def elapsed(self, chi: ArrayLike, chart: Chart | None = None) -> Array:
+        turns, strand, q = self._located(chi)
+        return np.asarray(self._gained(strand, q, chart) + np.multiply.outer(_ends(self, chart)[1][:, -1], turns))
+
+    def phase_at(self, t: Array, chart: Chart | None = None) -> Array:
+        raise TypeError("Strands are no single orbit. Ask the orbit itself for its phase at a time.")
+
+    @property
+    def periapsis(self) -> float:
+        return self.orbit.periapsis
+
+    @property
+    def apoapsis(self) -> float:
+        return self.orbit.apoapsis
+
+    @property
+    def size(self) -> float:
+        return self.orbit.size
+
+    @property
+    def tilt(self) -> float:
+        return self.orbit.tilt
+
+    @property
+    def period(self) -> float:
+        return self.count * self.orbit.period / 2
+
+    @property
+    def mean_redshift(self) -> float:
+        return self.orbit.mean_redshift
+
+    @property
+    def dynamical_times(self) -> float:
+        """On a steep orbit the turn at the poles is quicker than the motion in r, and stands in for one."""
+        return self.count * np.pi * max(_QUICK_TURN / smoothness(self.orbit), (1 - self.orbit.e) ** -0.5)
+
+    def between_strands(self, force: Array) -> Array:
+        """The harmonics that they lack are smaller than their last."""
+        return np.asarray(fourier.highest(self.sampling.grid(force))[0].max(axis=0))
+
+    def mean(self, values: Array) -> Array:
+        """The values must be even under reflection."""
+        time = 1 / self.motion(self.readings(len(values))).chi_dot
+        return np.tensordot(time / time.sum(), values, 1)
+
+    @property
+    def sampling(self) -> "Lattice":
+        return Lattice(self)
+
+    def entries(self, count: int) -> Entries:
+        return _OnTheTorus(self, count)
+
+
+def smoothness(orbit: InclinedOrbit) -> float:
+    """About how many e-folds the motion loses with each harmonic of q."""
+    return math.atanh(math.sqrt(orbit.x))
+
+
+def _rescaled(angle: Array, factor: float) -> Array:
+    """The angle whose tangent is larger by this factor, in the same quadrant."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.asarray(angle + np.arctan((factor - 1) * sin * cos / (cos * cos + factor * sin * sin)))
+
+
+@functools.lru_cache(16)
+def _ends(strands: Strands, chart: Chart | None) -> tuple[Array, Array]:
+    """The orbit's `gained` at each start, and the sum of its changes along the strands before each and along all."""
+    every, q = np.arange(strands.count), np.array([[0], [np.pi]])
+    first, last = strands.orbit.gained(*strands.phases(strands._angle(every, q), q), chart).swapaxes(0, 1)
+    return first, np.cumsum(np.pad(last - first, ((0, 0), (1, 0))), axis=1)
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The `Sampling` of strands. It takes a force [sample, ..., quantity], or one series that reflection leaves alone.
+
+    The samples are a sheared lattice on half the torus. A *grid* is uniform on all of it: [radial angle, q, ...].
+    """
+
+    strands: Strands
+
+    def _shear(self, columns: int) -> Array:
+        """The radial angle of the first strand and of its mirror image, at uniform q in (0, 2 pi]."""
+        q = np.pi * np.arange(1, columns + 1) / columns
+        return np.tile(self.strands._angle(np.zeros(1, int), q), 2)
+
+    def grid(self, f: Array, image: Array | None = None) -> Array:
+        """`image` is what reflection makes of f, if that is not as for a force."""
+        if image is None:
+            image = f * MIRROR if f.ndim > 1 else f
+        count, order = self.strands.count, np.argsort(self.strands.places)
+        halves = [np.roll(half, len(f) // 2 - 1, axis=0).reshape(count, -1, *f.shape[1:])[order] for half in (f, image)]
+        return np.roll(torus.shifted(np.concatenate(halves, axis=1), -self._shear(len(f) // count)), 1, axis=1)
+
+    def _samples(self, grid: Array) -> Array:
+        columns = grid.shape[1] // 2
+        by_strand = torus.shifted(np.roll(grid, -1, axis=1), self._shear(columns))[self.strands.places, :columns]
+        in_turn = by_strand.reshape(-1, *grid.shape[2:])
+        return np.roll(in_turn, 1 - len(in_turn) // 2, axis=0)
+
+    def _along_q(self, function: Callable[[Array], Array], f: Array) -> Array:
+        return function(self.grid(f).swapaxes(0, 1)).swapaxes(0, 1)
+
+    def uniform_phases(self, count: int) -> Array:
+        return fourier.uniform_phases(count)
+
+    def interpolate(self, f: Array, chi: ArrayLike) -> Array:
+        return torus.interpolate(self.grid(f), *self.strands.angles(chi))
+
+    def refine(self, f: Array, count: int) -> Array:
+        if count == len(f):
+            return f
+        return self._samples(self._along_q(lambda g: fourier.refine(g, 2 * count // self.strands.count), f))
+
+    def highest(self, f: Array) -> Array:
+        return np.broadcast_to(torus.highest(self.grid(f)), f.shape)
+
+    def unresolved(self, f: Array) -> Array:
+        """What more samples along each strand would show."""
+        return np.broadcast_to(self._along_q(fourier.unresolved, f).max(axis=(0, 1)), f.shape)
+
+
+class _OnTheTorus(Entries):
+    """A table that is uniform in q, and then in the radial angle. It holds one side of the particle, the northern.
+
+    Its second half is the mirror image of its first, so the southern side at q is the northern at q + pi.
+    """
+
+    worldline: Strands
+    sides = (1, -1)
+
+    def __init__(self, worldline: Strands, count: int) -> None:
+        super().__init__(worldline, count)
+        self._shape = 2 * count // worldline.count, worldline.count
+        self._q, self._angle = (part.ravel() for part in np.meshgrid(*map(fourier.uniform_phases, self._shape), indexing="ij"))
+
+    def events(self) -> list[Event]:
+        chi, psi = self.worldline.phases(self._angle[: self.count], self._q[: self.count])
+        return list(map(self.worldline.orbit.event_at, chi.tolist(), psi.tolist()))
+
+    def motion(self, chart: Chart) -> Motion:
+        return self.worldline.motion_at(self._angle, self._q, chart)
+
+    def derivative(self, f: Array) -> Array:
+        strands, grid = self.worldline, f.reshape(*self._shape, -1)
+        q = fourier.uniform_phases(len(grid))
+        angle_per_q = strands.orbit.angle_per_psi(strands.psi(q)) / strands._q_per_psi(q)
+        across = fourier.derivative(grid.swapaxes(0, 1)).swapaxes(0, 1)
+        return (strands.count / 2 * (fourier.derivative(grid) + angle_per_q[:, None, None] * across)).reshape(f.shape)
+
+    def highest(self, f: Array) -> Array:
+        return torus.highest(f.reshape(*self._shape, *f.shape[1:]))[None]
+
+    def together(self, steps: int, place: int, most: int) -> range:
+        """The same step of several strands, since those share the costly half of the interpolation."""
+        if self.worldline.count == 1:
+            return super().together(steps, place, most)
+        per_strand = steps // self.worldline.count
+        first = place - place // per_strand % most * per_strand
+        return range(first, min(first + most * per_strand, steps), per_strand)
+
+    def stages(self, steps: int, places: range, fractions: Array, chart: Chart) -> Stages:
+        strands, per_strand = self.worldline, steps // self.worldline.count
+        strand, step = np.divmod(np.array(places)[:, None], per_strand)
+        strand, q = (part.ravel() for part in np.broadcast_arrays(strand, np.pi * (step + fractions) / per_strand))
+        angle = strands._angle(strand, q)
+        shared = len(fractions) if places.step == per_strand else len(q)
+        along = torus.weights(self._shape[0], np.r_[q[:shared], q[:shared] + np.pi])
+        across = torus.weights(self._shape[1], angle).reshape(-1, shared, self._shape[1]).swapaxes(0, 1)
+
+        def read(table: Array) -> Array:
+            *functions, _, points = table.shape
+            columns = along @ table.view(float).reshape(*functions, self._shape[0], -1)
+            values = across @ columns.reshape(*functions, 2, shared, self._shape[1], 2 * points)
+            return np.moveaxis(values.swapaxes(-2, -3).reshape(*functions, 2, len(q), -1), -3, 0).view(complex)
+
+        ones = np.ones(len(q))
+        return Stages(strands.motion_at(angle, q, chart), strands._gained(strand, q, chart)[0], read, ones[:, None], ones)
