@@ -83,7 +83,10 @@ class Evolution:
         psi, pi = field[:, :, [0, -1]]
         waveform = np.zeros((timeline.cycle, self.grid.rows), complex)
         waveform[timeline.phase(0) % timeline.cycle] = psi[:, 1]
-        force, stretch = self.equations.first_force(), self.problem.source.geometry_at_start(self.equations.resolution).stretch
+        force, stretch = (
+            self.equations.first_force(),
+            self.problem.source.geometry_at_start(self.equations.resolution).stretch,
+        )
         return Mode(
             m=self.m,
             z=self._z(np.array([0]))[0],

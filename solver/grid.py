@@ -67,7 +67,8 @@ class Grid:
         self.polar_laplacian = functools.lru_cache(_LAPLACIANS_KEPT)(self._polar_laplacian)
         self.rows = 2 * n_theta - 1 if self.whole else n_theta
         row = np.arange(self.rows)
-        self.height = np.where(row % 2, (row + 1) // 2, -row // 2) if self.whole else row  # nodes north of the particle
+        # How many nodes each row lies north of the particle.
+        self.height: Array = np.where(row % 2, (row + 1) // 2, -row // 2) if self.whole else row
         # The pole lies half a cell past the last node. The spacing at the particle goes exactly as 1/n_theta.
         step, crowding = np.pi / (2 * n_theta - 1), 1 - polar.at_particle * (1 - 0.5 / n_theta)
         second = (crowding + 1 - polar.at_poles) / 2 if polar.at_poles else 0

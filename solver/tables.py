@@ -128,7 +128,7 @@ def slices_for(worldline: Worldline) -> Chart:
     if not worldline.repeats:
         return _close_slices(worldline)
     middle = math.sqrt(worldline.periapsis * worldline.apoapsis)
-    for_the_waves = _REACH_PER_WAVELENGTH / float(worldline.motion(0).phi_dot)
+    for_the_waves = _REACH_PER_WAVELENGTH / float(worldline.path.motion(0).phi_dot)
     return Chart(worldline.a, reach=min(_LONGEST_REACH * middle, max(for_the_waves, _SHORTEST_REACH * middle)))
 
 

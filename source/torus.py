@@ -22,7 +22,7 @@ def interpolate(f: Array, first: Array, second: Array) -> Array:
         np.einsum("pj,pj...->p...", weights(f.shape[1], two), np.tensordot(weights(len(f), one), f, 1))
         for one, two in (part.T for part in np.array_split(pairs, len(pairs) * f[0].size // _NUMBERS_AT_ONCE + 1))
     ]
-    return np.concatenate(parts).reshape(*first.shape, *f.shape[2:])
+    return np.reshape(np.concatenate(parts), first.shape + f.shape[2:])
 
 
 def shifted(f: Array, by: Array) -> Array:

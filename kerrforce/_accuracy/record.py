@@ -75,13 +75,11 @@ class Record:
             chosen |= {"stepper"}
         return {key: values for key, values in differences.items() if key in chosen}
 
-    def shown_phases(self, modes: Iterable[Mode]) -> int:
-        """The length of a result's chi: enough for these modes, unless the user has fixed it."""
+    def shown_phases(self, modes: Iterable[Mode]) -> dict[str, Array]:
+        """The axes of a result. They hold these modes, unless the user has fixed their length."""
         least = self.recipe.problem.timeline.cycle
-        return least if "phases" in self.chosen else max((mode.cycle for mode in modes), default=least)
-
-    def shown_chi(self, modes: Iterable[Mode]) -> Array:
-        return self.recipe.shown_chi(self.shown_phases(modes))
+        count = least if "phases" in self.chosen else max((mode.cycle for mode in modes), default=least)
+        return self.recipe.shown_phases(count)
 
     def tails_at(self, phases: int) -> dict[int, Array]:
         return {2 * n + 2: self.recipe.worldline.resampled(tail, phases) for n, tail in enumerate(self.tails)}

@@ -1,35 +1,43 @@
 """What the self-force does to the particle, in units of q^2/mu, where mu is its rest mass."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from kerrforce.source.arrays import Array
-from kerrforce.source.fourier import uniform_phases
-from kerrforce.source.worldlines import EquatorialOrbit
-from kerrforce.source.worldlines.base import Worldline
+from kerrforce.source.worldlines import EquatorialOrbit, InclinedOrbit
 
-_MEANS = ("E_rate", "L_rate", "p_rate", "e_rate")
-_ALONG_THE_ORBIT = ("f_t", "f_r", "f_phi", "mass_rate", "mass_change", "E_rate", "L_rate")
-_MIRRORED = ("f_phi", "L_rate")
+RATES = ("E", "L", "Q", "p", "e", "x")
+_MIRRORED = ("f_phi", "L_rate", "x_rate")
+
+Response = Callable[[Array], dict[str, Array]]
+"""From the force[..., quantity] at some phases of a prograde orbit, to its effects there."""
 
 
 @dataclass(frozen=True)
 class EffectValues:
-    """Arrays follow the result's chi. E and L are per unit rest mass."""
+    """Arrays follow the result's phases. E, L and Q are per unit rest mass."""
 
     f_t: Array  # the force projected orthogonal to u, index down
     f_r: Array
+    f_theta: Array
     f_phi: Array
     mass_rate: Array  # d ln(mu)/d tau
     mass_change: Array  # ln(mu) less its value at periapsis
     E_rate: Array  # dE/dt
     L_rate: Array
+    Q_rate: Array
+    p_rate: Array  # infinite on the ISCO
+    e_rate: Array
+    x_rate: Array
     mean_E_rate: float
     mean_L_rate: float
-    mean_p_rate: float  # infinite on the ISCO
+    mean_Q_rate: float
+    mean_p_rate: float
     mean_e_rate: float
+    mean_x_rate: float
     frequency_shift: float | None  # the conservative change of ln(Omega) at fixed r, on a circular orbit
 
 
@@ -41,39 +49,51 @@ class Effects(EffectValues):
         self.error = error
 
 
-def effects(orbit: EquatorialOrbit, clock: Worldline, fine: Array, shown: Array, error: Array, sense: float) -> Effects:
-    """From the force [phase, (Phi, F_t, F_r, F_phi)] on a prograde orbit; `sense` is -1 for its mirror image.
+def effects(
+    shown: tuple[Response, Array],
+    fine: tuple[Response, Array],
+    error: Array,
+    mean: Callable[[Array], Array],
+    sense: float,
+    shift_per_F_r: float | None,
+) -> Effects:
+    """The arrays come from the force that is `shown`, and the means from the `fine` one. `sense` -1 mirrors them."""
+    values, bounds = _with_bounds(*shown, error, sense)
+    Phi, F_r = shown[1][..., 0], float(shown[1].flat[2])
+    values["mass_change"], bounds["mass_change"] = Phi.flat[0] - Phi, np.full(Phi.shape, 2 * error[0])
+    bounds["mass_change"].flat[0] = 0
+    fine_values, fine_bounds = _with_bounds(*fine, error, sense)
+    shift, shift_error = (None, None) if shift_per_F_r is None else (shift_per_F_r * F_r, abs(shift_per_F_r) * error[2])
 
-    The means come from `fine`, which is uniform on the clock, and the arrays from `shown`, which is uniform in chi.
-    """
-    values, bounds = _with_bounds(orbit, uniform_phases(len(shown)), shown, error, sense)
-    values["mass_change"] = shown[0, 0] - shown[:, 0]
-    bounds["mass_change"] = np.where(np.arange(len(shown)) > 0, 2 * error[0], 0)
-    fine_values, fine_bounds = _with_bounds(orbit, clock.radial_phase(uniform_phases(len(fine))), fine, error, sense)
-    shift = orbit.frequency_shift(float(shown[0, 2]))
-    shift_error = None if shift is None else abs(orbit.frequency_shift(float(error[2])) or 0.0)
+    def means(along: dict[str, Array]) -> dict[str, Any]:
+        return {f"mean_{name}_rate": float(mean(along[f"{name}_rate"])) for name in RATES}
 
-    def summary(along: dict[str, Array], to_average: dict[str, Array]) -> dict[str, Any]:
-        arrays = {name: along[name] for name in _ALONG_THE_ORBIT}
-        return arrays | {f"mean_{name}": float(clock.mean(to_average[name])) for name in _MEANS}
-
-    errors = EffectValues(**summary(bounds, fine_bounds), frequency_shift=shift_error)
-    return Effects(errors, **summary(values, fine_values), frequency_shift=shift)
+    errors = EffectValues(**(means(fine_bounds) | bounds), frequency_shift=shift_error and float(shift_error))
+    return Effects(errors, **values, **means(fine_values), frequency_shift=shift)
 
 
 def _with_bounds(
-    orbit: EquatorialOrbit, chi: Array, force: Array, error: Array, sense: float
+    response: Response, force: Array, error: Array, sense: float
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Each effect is linear in the force, so its error is the sum of the sizes of its responses to the four errors."""
-    values = _local_effects(orbit, chi, force)
-    responses = [_local_effects(orbit, chi, np.broadcast_to(alone, force.shape)) for alone in np.diag(error)]
-    bounds = {name: np.sum([abs(response[name]) for response in responses], axis=0) for name in values}
-    return values | {name: sense * values[name] for name in _MIRRORED}, bounds
+    """Each effect is linear in the force, so its error is the sum of the sizes of its responses to each error."""
+    values = response(force)
+    to_errors = [response(np.broadcast_to(alone, force.shape)) for alone in np.diag(error)]
+    bounds = {name: np.sum([abs(effect[name]) for effect in to_errors], axis=0) for name in values}
+    return values | {name: sense * values[name] + 0.0 for name in _MIRRORED}, bounds
 
 
-def _local_effects(orbit: EquatorialOrbit, chi: Array, force: Array) -> dict[str, Array]:
+def in_the_plane(orbit: EquatorialOrbit, chi: Array, force: Array) -> dict[str, Array]:
+    """An equatorial orbit stays so: Q and x do not change."""
     now, (along, (f_t, f_r, f_phi)) = orbit.motion(chi), orbit.projected(chi, force)
     E_rate, L_rate = -f_t * now.proper_dot, f_phi * now.proper_dot
     p_rate, e_rate = orbit.element_rates(chi, E_rate, L_rate, f_r * now.proper_dot)
     projected = {"f_t": f_t, "f_r": f_r, "f_phi": f_phi, "mass_rate": -along}
-    return projected | {"E_rate": E_rate, "L_rate": L_rate, "p_rate": p_rate, "e_rate": e_rate}
+    unchanged = {name: np.zeros_like(along) for name in ("f_theta", "Q_rate", "x_rate")}
+    return projected | unchanged | {"E_rate": E_rate, "L_rate": L_rate, "p_rate": p_rate, "e_rate": e_rate}
+
+
+def on_the_torus(orbit: InclinedOrbit, chi: Array, psi: Array, force: Array) -> dict[str, Array]:
+    along, f = orbit.projected(chi, psi, force)
+    rates = orbit.rates(chi, psi, f * orbit.motion_at(chi, psi).proper_dot)
+    projected = dict(zip(("f_t", "f_r", "f_phi", "f_theta"), f, strict=True)) | {"mass_rate": -along}
+    return projected | {f"{name}_rate": rate for name, rate in rates.items()}

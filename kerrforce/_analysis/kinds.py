@@ -2,10 +2,12 @@
 
 from kerrforce._accuracy.record import Record
 
-from .bound import Bound
+from .bound import Equatorial, Inclined
 from .passage import Passage
 from .solution import Solution
 
 
 def solution_of(record: Record, tail: int | None = None, m_max: int | None = None) -> Solution:
-    return (Bound if record.recipe.worldline.repeats else Passage)(record, tail, m_max)
+    worldline = record.recipe.worldline
+    kind = Passage if not worldline.repeats else Equatorial if worldline.planar else Inclined
+    return kind(record, tail, m_max)

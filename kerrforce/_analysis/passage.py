@@ -89,13 +89,14 @@ class Passage(Solution):
         stride = len(self.fine) // (len(self.chi) + 1)
         return np.asarray(total[stride - 1 : -1 : stride])
 
-    def reading(self, chi: Array | None = None, t: Array | None = None) -> Array:
-        if chi is None:
-            self.check_times("t", np.asarray(t))
-            return self.worldline.phase_at(np.asarray(t))
+    def at_phases(self, chi: Array, psi: Array | None) -> Array:
         clock = self.worldline.reading(chi)
         self.check_times("The time at chi", self.worldline.elapsed(clock)[0])
-        return clock
+        return splines.interpolate(self.fine, clock)
+
+    def at_times(self, t: Array) -> Array:
+        self.check_times("t", t)
+        return splines.interpolate(self.fine, self.worldline.phase_at(t))
 
     def check_times(self, name: str, times: Array) -> None:
         start, end = self._covered(name)

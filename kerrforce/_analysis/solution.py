@@ -1,5 +1,6 @@
 """All that follows from a run's record, in the user's own convention. The report and `Result` both read this."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -9,14 +10,14 @@ from kerrforce._accuracy.flux_budget import FluxBudget
 from kerrforce._accuracy.record import Record
 from kerrforce._basics import arguments
 from kerrforce._config.observables import TIME_REVERSAL
-from kerrforce.solver.mode import Mode
+from kerrforce.solver.mode import WITH_THETA, Mode
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import Unfinished
-from kerrforce.source.worldlines import PlanarOrbit
+from kerrforce.source.worldlines import Orbit
 
 from . import waves
 from .effects import Effects
-from .values import Balance, Encounter, Flux, Force, Geodesic, Scattering, as_force
+from .values import AnyForce, Balance, Encounter, Flux, Geodesic, Scattering, as_force, force_of
 
 _COARSE = 2e-3  # twice the loosest default goal: a result with no tolerance that is worse gets a note
 
@@ -24,16 +25,16 @@ _COARSE = 2e-3  # twice the loosest default goal: a result with no tolerance tha
 class Solution(ABC):
     """`worldline` and the modes describe the orbit that moves towards larger phi; the rest is mirrored back.
 
-    The modes, the budget and `fine` are uniform on the run's own `clock`. What is shown is at the phases `chi`.
+    The modes, the budget and `fine` are uniform on the run's own `clock`. What is shown is at the `phases`.
     """
 
-    periapsis: int  # its place among those
+    periapsis: int | tuple[int, int]  # its place among those
     flux_time: float  # fluxes are per this time
     scattering: Scattering | None = None
 
     def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
         self.record, self.settings, self.clock = record, record.settings, record.recipe.worldline
-        self.worldline: PlanarOrbit = record.recipe.orbit
+        self.worldline: Orbit = record.recipe.orbit
         self.modes = _usable_modes(record, m_max)
         ladders = [record.tracks[mode.m].rungs for mode in self.modes]
         tail = self.settings.tail if tail is None else _stored_tail(record, tail)
@@ -41,18 +42,20 @@ class Solution(ABC):
         self.flux_budget = FluxBudget(self.budget)
         self.partial, self.m_max = not record.complete, len(self.modes) - 1
 
-        self.orbit, x = self._geodesic(), self.settings.x
-        self.mirror = np.array([1, 1, 1, x])
+        self.sense, count = math.copysign(1, self.settings.x), self.worldline.quantities
+        self.orbit = self._geodesic()
+        self.quantities, self.mirror = WITH_THETA[:count], mirror_of(record)
         self.fine = self._mirrored(self.budget.force) + 0.0  # on enough phases to interpolate
-        self.chi = record.shown_chi(self.modes)
+        self.phases = record.shown_phases(self.modes)
+        self.chi = self.phases["chi"]
         self.force = self.shown(self.fine)
         self.t, self.r = self._times_and_radii()
 
-        self.scale = self.budget.scale[:4]
-        self.errors = {name: Force(*map(float, part[:4])) for name, part in self.budget.parts.items()}
-        self.error = Force(*np.sum(list(self.errors.values()), axis=0).tolist())
+        self.scale = self.budget.scale[:count]
+        self.errors = {name: force_of(part[:count].tolist()) for name, part in self.budget.parts.items()}
+        self.error: AnyForce[float] = force_of(np.sum(list(self.errors.values()), axis=0).tolist())
         flux = self.flux_time * np.sum([mode.mean_flux() for mode in self.modes], axis=0)
-        self.flux = Flux(*map(float, flux * np.array([1, 1, x, x])))
+        self.flux = Flux(*map(float, flux * np.array([1, 1, self.sense, self.sense])))
         self.flux_error = Flux(*map(float, self.flux_time * self.flux_budget.error(self.modes)))
 
     # What depends on the kind of orbit
@@ -62,7 +65,7 @@ class Solution(ABC):
 
     @abstractmethod
     def shown(self, fine: Array) -> Array:
-        """From uniform readings of the clock to the phases `chi`, along the first axis."""
+        """From uniform readings of the clock along the first axis, to an axis for each of the `phases`."""
 
     @abstractmethod
     def highlights(self, count: int) -> range:
@@ -80,8 +83,11 @@ class Solution(ABC):
         """The force at the opposite phases."""
 
     @abstractmethod
-    def reading(self, chi: Array | None = None, t: Array | None = None) -> Array:
-        """That of the clock, at these phases or else these times."""
+    def at_phases(self, chi: Array, psi: Array | None) -> Array:
+        """The force. An equatorial orbit's does not depend on psi."""
+
+    @abstractmethod
+    def at_times(self, t: Array) -> Array: ...
 
     @property
     @abstractmethod
@@ -97,12 +103,12 @@ class Solution(ABC):
 
     def _mirrored(self, observed: Array) -> Array:
         """The force alone, in the user's convention."""
-        return np.asarray(observed[..., :4] * self.mirror)
+        return np.asarray(observed[..., : len(self.mirror)] * self.mirror)
 
     @property
     def varies(self) -> bool:
         """Whether the force changes along the orbit."""
-        return len(self.chi) > 1
+        return self.force.size > len(self.quantities)
 
     @property
     def relative_error(self) -> float:
@@ -110,11 +116,11 @@ class Solution(ABC):
 
     @property
     def force_by_mode(self) -> Array:
-        """With no tails taken off: [m, phase, quantity]."""
-        return self.shown(self._mirrored(self.budget.sum.modes).swapaxes(0, 1)).swapaxes(0, 1)
+        """With no tails taken off: [m, *phases, quantity]."""
+        return np.moveaxis(self.shown(self._mirrored(self.budget.sum.modes).swapaxes(0, 1)), -2, 0)
 
     @property
-    def partial_sums(self) -> dict[int, Force[Array]]:
+    def partial_sums(self) -> dict[int, AnyForce[Array]]:
         lasts = [0, *range(self.settings.order + 2, self.budget.tail + 1, 2)]
         return {last: as_force(self.shown(self._mirrored(self.budget.sum.total(last)))) for last in lasts}
 
@@ -126,15 +132,12 @@ class Solution(ABC):
         return {name: Balance(*row) for name, row in zip(("energy", "angular_momentum"), rows, strict=True)}
 
     @property
-    def parts(self) -> dict[str, Force[Array]]:
+    def parts(self) -> dict[str, AnyForce[Array]]:
         return split(self.force, self._backwards())
-
-    def at(self, reading: Array) -> Array:
-        return self.clock.sampling.interpolate(self.fine, reading)
 
     def waveform(self, u: Array, theta: Array, phi: Array) -> Array:
         self.check_times("u", u)
-        return waves.waveform(self.record.recipe.problem.source, self.modes, u, theta, self.orbit.x * phi)
+        return waves.waveform(self.record.recipe.problem.source, self.modes, u, theta, self.sense * phi)
 
     @property
     def advice(self) -> str:
@@ -160,9 +163,14 @@ class Solution(ABC):
         return notes
 
 
-def split(force: Array, opposite: Array) -> dict[str, Force[Array]]:
+def mirror_of(record: Record) -> Array:
+    """The signs that take a force between the run's orbit and the user's."""
+    return np.array([1, 1, 1, math.copysign(1, record.settings.x), 1])[: record.recipe.orbit.quantities]
+
+
+def split(force: Array, opposite: Array) -> dict[str, AnyForce[Array]]:
     """From the force at some phases and at their opposites. The conservative part is the same run backwards."""
-    backwards = opposite * TIME_REVERSAL
+    backwards = opposite * TIME_REVERSAL[: force.shape[-1]]
     return {"conservative": as_force((force + backwards) / 2), "dissipative": as_force((force - backwards) / 2)}
 
 

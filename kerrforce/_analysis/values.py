@@ -1,5 +1,6 @@
 """The small named values that results are made of."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -17,9 +18,27 @@ class Force(NamedTuple, Generic[Value]):
     F_phi: Value
 
 
-def as_force(values: Array) -> Force[Array]:
+class InclinedForce(NamedTuple, Generic[Value]):
+    """The same off the equator. F_theta comes last, so that the others keep their places."""
+
+    Phi: Value
+    F_t: Value
+    F_r: Value
+    F_phi: Value
+    F_theta: Value
+
+
+AnyForce = Force[Value] | InclinedForce[Value]
+
+
+def force_of(values: Iterable[Value]) -> AnyForce[Value]:
+    parts = tuple(values)
+    return Force(*parts) if len(parts) == len(Force._fields) else InclinedForce(*parts)
+
+
+def as_force(values: Array) -> AnyForce[Array]:
     """From values[..., quantity]."""
-    return Force(*(values[..., i][()] for i in range(len(Force._fields))))
+    return force_of(values[..., i][()] for i in range(values.shape[-1]))
 
 
 class Flux(NamedTuple):
@@ -51,6 +70,15 @@ class Geodesic:
     L: float
     period: float
     omega_phi: float
+
+
+@dataclass(frozen=True)
+class InclinedGeodesic(Geodesic):
+    """Q is Carter's constant. Periods and frequencies are means over t. If e = 0, `period` is the polar one."""
+
+    Q: float
+    omega_r: float
+    omega_theta: float
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,31 @@ from kerrforce.source.kerr import horizon
 _SLICE_NODES = 200  # of the quadrature between two slicings, which then errs by rounding alone
 
 
+def _whole_sphere(mode: Mode) -> tuple[Array, Array]:
+    """The polar angles of the nodes in both hemispheres, in order, and the row that holds each."""
+    rows = np.argsort(mode.theta)
+    if mode.theta.max() > np.pi / 2:
+        return mode.theta[rows], rows
+    return np.r_[mode.theta[rows], np.pi - mode.theta[1:]], np.r_[rows, rows[-2::-1]]
+
+
 def _polar_weights(mode: Mode, theta: Array) -> Array:
-    """Each node's weight at these angles, by a spline through the nodes continued past the equator and the pole."""
+    """Each row's weight at these angles, by a spline through the nodes continued past the poles."""
     from scipy.interpolate import make_interp_spline  # slow to import
 
-    nodes, same = mode.theta[::-1], np.eye(len(mode.theta))[::-1]
-    angles = np.concatenate([-nodes[::-1], nodes, np.pi - nodes[-2::-1]])
-    values = np.vstack([(-1) ** mode.m * same[::-1], same, same[-2::-1]])
-    spline = make_interp_spline(angles, values, k=7)  # as accurate as the grid's differences
-    return np.asarray(spline(np.minimum(theta, np.pi - theta)))
+    nodes, rows = _whole_sphere(mode)
+    same = np.eye(len(mode.theta))[rows]
+    angles = np.concatenate([-nodes[::-1], nodes, 2 * np.pi - nodes[::-1]])
+    beyond = (-1) ** mode.m * same[::-1]
+    spline = make_interp_spline(angles, np.vstack([beyond, same, beyond]), k=7)  # as accurate as the grid's differences
+    return np.asarray(spline(theta))
+
+
+def _reflected(mode: Mode) -> Array:
+    """Its waveform, with north and south swapped."""
+    rows, image = _whole_sphere(mode)[1], np.empty_like(mode.waveform)
+    image[:, rows] = mode.waveform[:, rows[::-1]]
+    return image
 
 
 @functools.lru_cache(8)
@@ -45,11 +61,14 @@ def waveform(source: Source, modes: Sequence[Mode], u: Array, theta: Array, phi:
     if not ((theta >= 0) & (theta <= np.pi)).all():
         raise InputError(f"theta runs from {theta.min():g} to {theta.max():g}. Give it in radians, from 0 to pi.")
     delay, turn = _from_standard_slices(source)
-    chi = source.worldline.phase_at(u + delay, source.chart)
-    azimuth = source.worldline.elapsed(chi, source.chart)[1] - turn
+    orbit = source.worldline.path
+    clock = orbit.phase_at(u + delay, source.chart)
+    azimuth = orbit.elapsed(clock, source.chart)[1] - turn
+    on_the_grid = 2 * np.arctan(np.exp(orbit.motion(clock).s) * np.tan(theta / 2))  # which slides with the particle
     total = np.zeros(u.shape)
     for mode in modes:
-        psi = (source.worldline.sampling.interpolate(mode.waveform, chi) * _polar_weights(mode, theta)).sum(axis=-1)
+        rows = source.worldline.along_path(mode.waveform, _reflected(mode), clock)
+        psi = (rows * _polar_weights(mode, on_the_grid)).sum(axis=-1)
         total += folding(mode.m) * (psi * np.exp(1j * mode.m * (phi - azimuth))).real
     return total
 

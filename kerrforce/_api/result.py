@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from kerrforce._accuracy.record import Record
 from kerrforce._analysis.effects import Effects
 from kerrforce._analysis.kinds import solution_of
-from kerrforce._analysis.values import Balance, Force, as_force
+from kerrforce._analysis.values import AnyForce, Balance, as_force
 from kerrforce._basics import arguments
 from kerrforce._report import data, figures, page, summary
 from kerrforce.source.arrays import Array
@@ -31,9 +31,10 @@ class Result:
         self.name, self.partial, self.orbit = record.name, solution.partial, solution.orbit
         self.order, self.tail, self.m_max = record.settings.order, solution.budget.tail, solution.m_max
         self.chi, self.t, self.r = solution.chi, solution.t, solution.r
-        self.Phi, self.F_t, self.F_r, self.F_phi = solution.force.T.copy()
+        self.Phi, self.F_t, self.F_r, self.F_phi, *polar = np.moveaxis(solution.force, -1, 0).copy()
+        self.psi, self.F_theta = solution.phases.get("psi"), polar[0] if polar else None
         self.modes = np.rec.fromarrays(
-            list(as_force(solution.force_by_mode)), [(name, float) for name in Force._fields]
+            list(as_force(solution.force_by_mode)), [(name, float) for name in solution.quantities]
         )
         self.error, self.budget = solution.error, solution.errors
         self.flux, self.flux_error = solution.flux, solution.flux_error
@@ -45,7 +46,7 @@ class Result:
         return self._solution.relative_error
 
     @property
-    def partial_sums(self) -> dict[int, Force[Array]]:
+    def partial_sums(self) -> dict[int, AnyForce[Array]]:
         """The sum with no tails (0), and after each tail that the puncture has."""
         return self._solution.partial_sums
 
@@ -55,12 +56,12 @@ class Result:
         return self._solution.balance
 
     @property
-    def conservative(self) -> Force[Array]:
+    def conservative(self) -> AnyForce[Array]:
         """The part that is unchanged when the orbit is run backwards."""
         return self._solution.parts["conservative"]
 
     @property
-    def dissipative(self) -> Force[Array]:
+    def dissipative(self) -> AnyForce[Array]:
         """The part that changes sign when the orbit is run backwards."""
         return self._solution.parts["dissipative"]
 
@@ -79,12 +80,21 @@ class Result:
         """Warnings that should travel with the numbers."""
         return self._solution.notes
 
-    def at(self, chi: ArrayLike | None = None, *, t: ArrayLike | None = None) -> Force[Array]:
-        """The field and force at any phases, or at any Boyer-Lindquist times since periapsis."""
-        if (chi is None) == (t is None):
-            raise InputError("Give either chi or t, as in result.at(chi=1.0) or result.at(t=50).")
-        name, values = ("t", t) if chi is None else ("chi", chi)
-        return as_force(self._solution.at(self._solution.reading(**{name: arguments.real(name, values)})))
+    def at(
+        self, chi: ArrayLike | None = None, *, psi: ArrayLike | None = None, t: ArrayLike | None = None
+    ) -> AnyForce[Array]:
+        """The field and force at any phases, or at any Boyer-Lindquist times since periapsis.
+
+        An inclined orbit needs both phases, which broadcast. Its times follow the orbit through chi = psi = 0.
+        """
+        if chi is None and psi is not None and not self.orbit.e:
+            chi = 0.0
+        if (chi is None) == (t is None) or not (t is None or psi is None):
+            raise InputError("Give either chi or t, as in result.at(chi=1.0) or result.at(t=50). psi goes with chi.")
+        if t is not None:
+            return as_force(self._solution.at_times(arguments.real("t", t)))
+        chi, psi = (arguments.real("chi", chi), None) if psi is None else arguments.reals(chi=chi, psi=psi)
+        return as_force(self._solution.at_phases(chi, psi))
 
     def waveform(self, u: ArrayLike, theta: ArrayLike = np.pi / 2, phi: ArrayLike = 0.0) -> Array:
         """r Phi at null infinity, at these retarded times and angles, which broadcast.
@@ -98,7 +108,7 @@ class Result:
         return data.to_dict(self._solution)
 
     def to_xarray(self) -> xarray.Dataset:
-        """The columns of selfforce.csv against chi, and the modes against m and chi."""
+        """The columns of selfforce.csv against the phases, and the modes against m and those."""
         return data.to_xarray(self._solution)
 
     def plot(self, figure: str = "force", ax: Axes | None = None) -> Axes:

@@ -9,9 +9,11 @@ import numpy as np
 
 from kerrforce.regularization import m_modes
 from kerrforce.solver.problem import Problem
+from kerrforce.source.errors import InputError
 from kerrforce.source.singular import SingularField
 
 from .recipe import ASPECT, LADDER, LANE_LADDER, Orbit, Recipe
+from .schema import Config
 
 # The numbers below were found by trial.
 _LARGEST_SIXTH_ORDER = 600  # its monopole over the force's size. Past this, order 4 needs less work
@@ -80,3 +82,18 @@ class EvolvedRecipe(Recipe[Orbit]):
     @property
     def quicker(self) -> str:
         return f"It is quicker with {self._less}, or a lower modes.m_max."
+
+
+def refuse_all_but_long_steps(config: Config, long_steps: bool, reason: str) -> None:
+    """For orbits that have one way to be run."""
+    evolution = config.evolution
+    needless = {
+        "evolution.start": evolution.start == "steady" and evolution.start,
+        "evolution.stepper": not long_steps and (evolution.stepper or "explicit"),
+        "evolution.duration": evolution.duration,
+        "output.snapshot_interval": config.output.snapshot_interval,
+    }
+    for key, value in needless.items():
+        if value:
+            also = ", and evolution.courant too" if key == "evolution.stepper" else ""
+            raise InputError(f"{key} = {value!r} {reason}, by implicit steps. Leave it out{also}.")

@@ -7,17 +7,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from kerrforce.source.arrays import Array
-from kerrforce.source.errors import InputError
 from kerrforce.source.fourier import uniform_phases
 from kerrforce.source.worldlines import InclinedOrbit
 from kerrforce.source.worldlines.base import FINE
 from kerrforce.source.worldlines.strands import Strands, smoothness
 
-from .evolved import EvolvedRecipe
+from .evolved import EvolvedRecipe, refuse_all_but_long_steps
 from .recipe import ASPECT, LANE_LADDER, LARGEST_TABLE
 from .schema import MOST_PHASES, MOST_STRANDS, Config
 
 _DEFAULT_TOLERANCE = 1e-3
+_SHOWN_IN = 16  # the length of a result's chi or psi is a multiple of this
 
 # The numbers below were found by trial.
 _TUBE = {2: 0.3, 4: 0.6, 6: 0.75}
@@ -40,20 +40,8 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
 
     @classmethod
     def check(cls, config: Config, orbit: InclinedOrbit, long_steps: bool) -> None:
-        evolution = config.evolution
-        needless = {
-            "evolution.stepper": not long_steps and (evolution.stepper or "explicit"),
-            "evolution.start": evolution.start == "steady" and evolution.start,
-            "evolution.duration": evolution.duration,
-            "output.snapshot_interval": config.output.snapshot_interval,
-        }
-        for key, value in reversed(needless.items()):
-            if value:
-                raise InputError(
-                    f"{key} = {value!r} is for equatorial orbits, and x = {config.orbit.x:g}. An inclined one is run "
-                    "in short stretches, by implicit steps, until they agree. "
-                    f"Leave it out{', and evolution.courant too' if key == 'evolution.stepper' else ''}."
-                )
+        reason = f"is for equatorial orbits, and x = {config.orbit.x:g}. An inclined one is run in short stretches"
+        refuse_all_but_long_steps(config, long_steps, reason)
 
     @classmethod
     def default_tolerance(cls, orbit: InclinedOrbit) -> float:
@@ -96,9 +84,11 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
     def _longest_step(self) -> float:
         return float(super()._longest_step * (self.goal / _TUNED_FOR) ** (1 / 8))
 
-    def shown_chi(self, count: int) -> Array:
-        strands = self.worldline.strands
-        return uniform_phases(16 * math.ceil(strands / 8) if self.orbit.e else 1)
+    def shown_phases(self, count: int) -> dict[str, Array]:
+        """Uniform psi does not dwell near the poles as the strands do, so a steep orbit needs more of it."""
+        chi = _rounded_up(2 * self.worldline.strands) if self.orbit.e else 1
+        psi = _rounded_up(2 * self.settings.phases / math.sqrt(self.orbit.x))
+        return {"chi": uniform_phases(chi), "psi": uniform_phases(psi)}
 
     def _rungs(self) -> tuple[Sequence[int], float]:
         return LANE_LADDER[1:], ASPECT
@@ -107,6 +97,11 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
         modes = _TYPICAL_MODES if self.settings.m_max is None else self.settings.m_max + 1
         stepping = self._all_rungs * self._stepping_seconds(self.ladder[1], modes, _PERIODS_PER_MODE * modes)
         return _SLOWER_STEPS * stepping + _SECONDS_PER_ENTRY * self.table_entries, modes
+
+
+def _rounded_up(count: float) -> int:
+    """To the nearest length that a result's axis may have. A rounding error does not count."""
+    return _SHOWN_IN * math.ceil(count / _SHOWN_IN - 0.01)
 
 
 def _strands_for(orbit: InclinedOrbit, goal: float) -> int:

@@ -14,7 +14,7 @@ from kerrforce.source import splines
 from kerrforce.source.arrays import Array
 from kerrforce.source.worldlines import UnboundOrbit
 
-TIME_REVERSAL = np.array([1, -1, 1, -1])  # of (Phi, F_t, F_r, F_phi): t and phi turn round
+TIME_REVERSAL = np.array([1, -1, 1, -1, 1])  # of (Phi, F_t, F_r, F_phi, F_theta): t and phi turn round
 INTEGRALS = ("conservative", "dissipative", "energy", "angular_momentum")
 
 _SLACK_FOR_LOSSES = 30  # they only check the balance, and on a wide orbit would cost far more than the angle
@@ -24,7 +24,7 @@ _BEYOND = 1.2  # the integral of 1/r from where the credit is a half, over that 
 
 
 class Observables:
-    """The four quantities at the particle."""
+    """The quantities at the particle."""
 
     def __init__(self, natural_scale: Array) -> None:
         self.natural_scale = natural_scale
@@ -52,7 +52,7 @@ class Observables:
 
 
 class OfAPassage(Observables):
-    """Those four, and then the `INTEGRALS`: the two corrections to the angle, and the losses of E and L."""
+    """Those, and then the `INTEGRALS`: the two corrections to the angle, and the losses of E and L."""
 
     def __init__(self, natural_scale: Array, orbit: UnboundOrbit) -> None:
         super().__init__(np.append(natural_scale, _rough_sizes(orbit)))
@@ -110,7 +110,7 @@ def weights(orbit: UnboundOrbit, count: int) -> Array:
     """Those of the force at this many samples in each of the `INTEGRALS`: [phase, quantity, integral]."""
     chi = orbit.readings(count)
     proper_time = orbit.durations(count) * orbit.motion(chi).proper_dot * orbit.credit(chi)
-    forwards, backwards = _turns(orbit, chi), _turns(orbit, -chi) * TIME_REVERSAL
+    forwards, backwards = _turns(orbit, chi), _turns(orbit, -chi) * TIME_REVERSAL[:4]
     energy, momentum = np.broadcast_arrays([0, 1, 0, 0], [0, 0, 0, -1], forwards)[:2]
     per_time = np.stack([(forwards + backwards) / 2, (forwards - backwards) / 2, energy, momentum], axis=-1)
     return np.asarray(proper_time[:, None, None] * per_time)

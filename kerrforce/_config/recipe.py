@@ -18,9 +18,8 @@ from kerrforce.solver.steppers.explicit import Explicit
 from kerrforce.solver.steppers.implicit import Implicit
 from kerrforce.solver.tables import Source
 from kerrforce.solver.timeline import Schedule
-from kerrforce.source import fourier
+from kerrforce.source import fourier, worldlines
 from kerrforce.source.arrays import Array
-from kerrforce.source import worldlines
 from kerrforce.source.worldlines.base import Worldline
 
 from .observables import Observables
@@ -54,7 +53,7 @@ class Recipe(ABC, Generic[Orbit]):
     """By the puncture's order, the relative error that it gives cheaply."""
 
     tubes: ClassVar[Mapping[int, float]] = {2: 0.3, 4: 0.55, 6: 0.7}
-    """By that order, the tube's radius. By trial: a higher one holds further out, and a far wall is easier to resolve."""
+    """By that order, the tube's radius. By trial: a higher one holds further out, and a far wall resolves better."""
 
     settling_share: ClassVar[float]
     """Of the goal, what one mode may be unsettled by."""
@@ -193,9 +192,9 @@ class Recipe(ABC, Generic[Orbit]):
         """The share of a mode's errors from the step and from settling that one more rung removes."""
         return 0
 
-    def shown_chi(self, count: int) -> Array:
-        """The phases of a result that has this many samples."""
-        return fourier.uniform_phases(count)
+    def shown_phases(self, count: int) -> dict[str, Array]:
+        """Those of a result that has this many samples: chi, and on an inclined orbit psi."""
+        return {"chi": fourier.uniform_phases(count)}
 
     # For the planner
 

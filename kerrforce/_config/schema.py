@@ -84,7 +84,9 @@ class OrbitSettings(_Section):
     def prograde(self) -> Orbit:
         if self.v and self.b:
             if abs(self.x) < 1:
-                raise InputError(f"x = {self.x:g} cannot be used with v and b, which give an equatorial orbit. Choose 1 or -1.")
+                raise InputError(
+                    f"x = {self.x:g} cannot be used with v and b, which give an equatorial orbit. Choose 1 or -1."
+                )
             return unbound_orbit(self.a, self.v, self.b, self.x)
         assert self.p is not None
         return bound_orbit(self.a, self.p, self.e, self.x)

@@ -15,7 +15,7 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 from kerrforce.source.worldlines import UnboundOrbit, critical_b
 
-from .evolved import EvolvedRecipe
+from .evolved import EvolvedRecipe, refuse_all_but_long_steps
 from .observables import OfAPassage
 from .recipe import LARGEST_TABLE
 from .schema import MOST_PHASES, Config
@@ -50,18 +50,7 @@ class UnboundRecipe(EvolvedRecipe[UnboundOrbit]):
             raise InputError(
                 f"source.phases = {phases} is too few for an unbound orbit. Give at least {_FEWEST_PHASES}."
             )
-        needless = {
-            "evolution.stepper": not long_steps and (evolution.stepper or "explicit"),
-            "evolution.start": evolution.start == "steady" and evolution.start,
-            "evolution.duration": evolution.duration,
-            "output.snapshot_interval": config.output.snapshot_interval,
-        }
-        for key, value in needless.items():
-            if value:
-                raise InputError(
-                    f"{key} = {value!r} is for bound orbits. An unbound one makes one passage, by implicit steps. "
-                    f"Leave it out{', and evolution.courant too' if key == 'evolution.stepper' else ''}."
-                )
+        refuse_all_but_long_steps(config, long_steps, "is for bound orbits. An unbound one makes one passage")
         if evolution.start_radius and evolution.start_radius < _NEAREST_START * orbit.periapsis:
             raise InputError(
                 f"evolution.start_radius = {evolution.start_radius:g} is too near the periapsis, at "
@@ -110,9 +99,9 @@ class UnboundRecipe(EvolvedRecipe[UnboundOrbit]):
         force = np.array(targets.force) / np.maximum(needs * self.natural_scale, 1)
         return dataclasses.replace(targets, force=tuple(force))
 
-    def shown_chi(self, count: int) -> Array:
+    def shown_phases(self, count: int) -> dict[str, Array]:
         """In the order of time, and symmetric about periapsis."""
-        return self.orbit.radial_phase(splines.in_time(self.orbit.readings(count))[:-1])
+        return {"chi": self.orbit.radial_phase(splines.in_time(self.orbit.readings(count))[:-1])}
 
     def _rungs(self) -> tuple[Sequence[int], float]:
         return super()._rungs()[0], _ASPECT

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kerrforce._analysis.effects import EffectValues
+from kerrforce._analysis.effects import RATES, EffectValues
 from kerrforce._analysis.solution import Solution
-from kerrforce._analysis.values import Force, as_force
+from kerrforce._analysis.values import AnyForce, as_force
 from kerrforce._basics.files import csv_text
 from kerrforce.source.arrays import Array
 
@@ -18,14 +18,12 @@ if TYPE_CHECKING:
     import xarray
 
 
-def as_lists(force: Force[Array]) -> dict[str, list[float]]:
+def as_lists(force: AnyForce[Array]) -> dict[str, list[Any]]:
     return {name: values.tolist() for name, values in force._asdict().items()}
 
 
 def _rates(effects: EffectValues) -> dict[str, float | None]:
-    """An equatorial orbit stays so: Q and x do not change."""
-    means = {"E": effects.mean_E_rate, "L": effects.mean_L_rate, "Q": 0.0}
-    means |= {"p": effects.mean_p_rate, "e": effects.mean_e_rate, "x": 0.0}
+    means = {name: getattr(effects, f"mean_{name}_rate") for name in RATES}
     return {name: mean if math.isfinite(mean) else None for name, mean in means.items()}
 
 
@@ -51,7 +49,7 @@ def angles(solution: Solution) -> dict[str, float]:
 def to_dict(solution: Solution) -> dict[str, Any]:
     return {
         "orbit": dataclasses.asdict(solution.orbit),
-        "chi": solution.chi.tolist(),
+        **{name: phases.tolist() for name, phases in solution.phases.items()},
         "t": solution.t.tolist(),
         "r": solution.r.tolist(),
         **as_lists(as_force(solution.force)),
@@ -72,28 +70,40 @@ def to_dict(solution: Solution) -> dict[str, Any]:
     }
 
 
+def _coordinates(solution: Solution) -> dict[str, tuple[str, Array]]:
+    """Each with the phase that it follows."""
+    along_chi = {"t": ("chi", solution.t), "r": ("chi", solution.r)}
+    return {name: (name, phases) for name, phases in solution.phases.items()} | along_chi
+
+
 def _columns(solution: Solution) -> dict[str, Array]:
-    forces = {"": as_force(solution.force), "_error": as_force(np.tile(solution.error, (len(solution.chi), 1)))}
+    """Each has an axis for each phase."""
+    errors = np.full(solution.force.shape, solution.error)
+    forces = {"": as_force(solution.force), "_error": as_force(errors)}
     forces |= {f"_{name}": part for name, part in solution.parts.items()}
     forces |= {f"_tail{last}": total for last, total in solution.partial_sums.items()}
-    columns = {name + ending: values for ending, force in forces.items() for name, values in force._asdict().items()}
-    return {"chi": solution.chi, "t": solution.t, "r": solution.r} | columns
+    return {name + ending: values for ending, force in forces.items() for name, values in force._asdict().items()}
 
 
 def to_csv(solution: Solution) -> str:
+    """One row for each phase, or pair of phases."""
+    shape = solution.force.shape[:-1]
+    places = dict(zip(solution.phases, np.indices(shape), strict=True))
+    coordinates = {name: values[places[phase]] for name, (phase, values) in _coordinates(solution).items()}
     constants = solution.flux._asdict() | {f"{name}_from_force": b.local for name, b in solution.balance.items()}
     constants |= angles(solution)
-    columns = _columns(solution) | {name: np.full(len(solution.chi), value) for name, value in constants.items()}
-    return csv_text(list(columns), np.array(list(columns.values())).T.tolist())
+    columns = coordinates | _columns(solution) | {name: np.full(shape, value) for name, value in constants.items()}
+    return csv_text(list(columns), np.transpose([column.ravel() for column in columns.values()]).tolist())
 
 
 def to_xarray(solution: Solution) -> xarray.Dataset:
     import xarray
 
-    variables: dict[str, Any] = {name: ("chi", values) for name, values in _columns(solution).items()}
-    coordinates = {name: variables.pop(name) for name in ("chi", "t", "r")} | {"m": np.arange(solution.m_max + 1)}
+    phases = tuple(solution.phases)
+    variables: dict[str, Any] = {name: (phases, values) for name, values in _columns(solution).items()}
     for name, values in as_force(solution.force_by_mode)._asdict().items():
-        variables[f"{name}_modes"] = ("m", "chi"), values
+        variables[f"{name}_modes"] = ("m", *phases), values
+    coordinates = _coordinates(solution) | {"m": ("m", np.arange(solution.m_max + 1))}
     return xarray.Dataset(
         variables, coordinates, dataclasses.asdict(solution.orbit) | solution.flux._asdict() | angles(solution)
     )

@@ -8,12 +8,11 @@ import numpy as np
 
 from kerrforce._analysis.solution import Solution, split
 from kerrforce._basics import arguments
-from kerrforce.solver.mode import QUANTITIES
 from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.kerr import horizon
 
-from . import passage_figures
+from . import passage_figures, torus_figures
 from .drawing import Figure, legend, new_axes, rendered
 from .summary import SYMBOLS
 
@@ -78,7 +77,7 @@ def _modes(solution: Solution, ax: Axes) -> None:
 
 def _force(solution: Solution, ax: Axes) -> None:
     chi, force = _smooth_force(solution)
-    for name, values, scale in zip(QUANTITIES, force.T, solution.scale, strict=True):
+    for name, values, scale in zip(solution.quantities, force.T, solution.scale, strict=True):
         _round_the_orbit(ax, chi, values, label=rf"${SYMBOLS[name]}$ / {scale:.2e}")
     legend(ax, 2)
 
@@ -86,7 +85,7 @@ def _force(solution: Solution, ax: Axes) -> None:
 def _parts(solution: Solution, ax: Axes) -> None:
     chi, force = _smooth_force(solution)
     parts = split(force, force[-np.arange(len(force))])
-    for i, name in enumerate(QUANTITIES[1:], 1):
+    for i, name in enumerate(solution.quantities[1:], 1):
         for part, style in ("dissipative", "-"), ("conservative", "--"):
             _round_the_orbit(ax, chi, parts[part][i], style, color=f"C{i}", label=f"${SYMBOLS[name]}$ {part}")
     legend(ax, 3)
@@ -159,13 +158,14 @@ def _balance(solution: Solution, ax: Axes) -> None:
 
 def _budget(solution: Solution, ax: Axes) -> None:
     relative = np.array(list(solution.errors.values())) / solution.scale
-    for i, name in enumerate(QUANTITIES):
-        ax.barh(np.arange(len(relative)) + 0.2 * i - 0.3, relative[:, i], 0.2, label=f"${SYMBOLS[name]}$")
+    height = 0.8 / len(solution.quantities)
+    for i, name in enumerate(solution.quantities):
+        ax.barh(np.arange(len(relative)) + height * (i + 0.5) - 0.4, relative[:, i], height, label=f"${SYMBOLS[name]}$")
     ax.set_yticks(range(len(relative)), [name.replace("_", " ") for name in solution.errors])
     _powers_of_ten(ax, "x")
     ax.set(xlim=(1e-6 * relative.max(), 3 * relative.max()), xlabel="relative error")
     ax.invert_yaxis()
-    legend(ax)
+    legend(ax, len(solution.quantities))
 
 
 FIGURES = {
@@ -214,9 +214,10 @@ FIGURES = {
 
 
 def figures_of(solution: Solution) -> dict[str, Figure]:
-    if solution.scattering is None:
-        return FIGURES
-    return {name: FIGURES[name] for name in ("modes", "balance", "budget")} | passage_figures.FIGURES
+    common = {name: FIGURES[name] for name in ("modes", "balance", "budget")}
+    if solution.scattering:
+        return common | passage_figures.FIGURES
+    return FIGURES if solution.worldline.planar else common | {"settling": FIGURES["settling"]} | torus_figures.FIGURES
 
 
 def draw(solution: Solution, name: str, ax: Axes | None = None) -> Axes:

@@ -6,12 +6,14 @@ import dataclasses
 import math
 from typing import NamedTuple
 
+from kerrforce._analysis.effects import RATES, Effects
 from kerrforce._analysis.solution import Solution
 from kerrforce._analysis.values import Scattering
-from kerrforce.solver.mode import QUANTITIES
+from kerrforce.solver.mode import WITH_THETA
 
-SYMBOLS = dict(zip(QUANTITIES, (r"\Phi^R", "F_t", "F_r", r"F_\varphi"), strict=True))
+SYMBOLS = dict(zip(WITH_THETA, (r"\Phi^R", "F_t", "F_r", r"F_\varphi", r"F_\theta"), strict=True))
 _PARTS = "conservative", "dissipative"
+_RADIAL_PHASES_SHOWN = 4  # of a torus
 
 
 class Table(NamedTuple):
@@ -40,16 +42,22 @@ def with_error(value: float, error: float) -> str:
 
 
 def title(solution: Solution) -> str:
-    sense = ", x = -1" if solution.orbit.x < 0 else ""
+    sense = "" if solution.orbit.x == 1 else f", x = {solution.orbit.x:.10g}"
     return f"Scalar self-force: a = {solution.orbit.a:.10g}, {solution.worldline.description}{sense}"
 
 
 def _at_periapsis(solution: Solution) -> dict[str, str]:
-    return dict(zip(QUANTITIES, map(with_error, solution.force[solution.periapsis], solution.error), strict=True))
+    values = map(with_error, solution.force[solution.periapsis], solution.error)
+    return dict(zip(solution.quantities, values, strict=True))
+
+
+def aligned(values: dict[str, str]) -> list[str]:
+    width = max(map(len, values))
+    return [f"{name:>{width}} = {text}" for name, text in values.items()]
 
 
 def brief(solution: Solution) -> str:
-    values = (f"{name:>5} = {text}" for name, text in _at_periapsis(solution).items())
+    values = aligned(_at_periapsis(solution))
     angles = map(" = ".join, scattering(solution.scattering).rows) if solution.scattering else ()
     return "\n".join([title(solution), *angles, *values, *solution.notes])
 
@@ -58,11 +66,23 @@ def answer(solution: Solution, rows: int = 16) -> Table:
     if not solution.varies:
         return Table("The force", ["quantity", "value"], [list(row) for row in _at_periapsis(solution).items()])
     lines = []
-    for i in solution.highlights(rows):
-        values = (value + power for value, _, power in map(_rounded, solution.force[i], solution.error))
-        lines.append([f"{solution.chi[i] / math.pi:g}", f"{solution.r[i]:.4f}", *values])
+    for place, labels in _highlights(solution, rows):
+        values = (value + power for value, _, power in map(_rounded, solution.force[place], solution.error))
+        lines.append([*labels, *values])
+    header = ["chi/pi", "r"] if solution.worldline.planar else ["chi/pi", "psi/pi"]
     lines.append(["error", "", *("± " + "".join(_rounded(error, error)[1:]) for error in solution.error)])
-    return Table("The force along the orbit", ["chi/pi", "r", *QUANTITIES], lines)
+    caption = "The force along the orbit" if solution.worldline.planar else "The force on the torus"
+    return Table(caption, [*header, *solution.quantities], lines)
+
+
+def _highlights(solution: Solution, rows: int) -> list[tuple[int | tuple[int, int], list[str]]]:
+    """Some places among the phases, with their labels. The second half of psi mirrors the first, and is left out."""
+    chi = solution.chi / math.pi
+    if (psi := solution.phases.get("psi")) is None:
+        return [(i, [f"{chi[i]:g}", f"{solution.r[i]:.4f}"]) for i in solution.highlights(rows)]
+    along_chi = solution.highlights(_RADIAL_PHASES_SHOWN)
+    along_psi = range(0, len(psi) // 2, len(psi) // min(16, 2 * rows // len(along_chi)))
+    return [((i, j), [f"{chi[i]:g}", f"{psi[j] / math.pi:g}"]) for i in along_chi for j in along_psi]
 
 
 def sums(solution: Solution) -> Table:
@@ -70,10 +90,10 @@ def sums(solution: Solution) -> Table:
         [f"through [{last}]" if last else "none", *(f"{values[solution.periapsis]:.9e}" for values in total)]
         for last, total in solution.partial_sums.items()
     ]
-    where = ", at periapsis" if solution.varies else ""
+    where = ", at chi = psi = 0" if "psi" in solution.phases else ", at periapsis" if solution.varies else ""
     return Table(
         f"The sum over m <= {solution.m_max} with puncture order {solution.settings.order}{where}",
-        ["tails", *QUANTITIES],
+        ["tails", *solution.quantities],
         rows,
     )
 
@@ -95,7 +115,13 @@ def fluxes(solution: Solution) -> Table:
 def budget(solution: Solution) -> Table:
     parts = solution.errors | {"total": solution.error}
     rows = [[name.replace("_", " "), *(f"{error:.1e}" for error in part)] for name, part in parts.items()]
-    return Table("Absolute errors", ["from", *QUANTITIES], rows)
+    return Table("Absolute errors", ["from", *solution.quantities], rows)
+
+
+def rates(effects: Effects) -> Table:
+    means = ((name, f"mean_{name}_rate") for name in RATES)
+    rows = [[f"d{name}/dt", with_error(getattr(effects, key), getattr(effects.error, key))] for name, key in means]
+    return Table("Mean rates over the torus, in q^2/mu", ["rate", "value"], rows)
 
 
 def scattering(found: Scattering) -> Table:
@@ -115,4 +141,4 @@ def tables(solution: Solution) -> dict[str, Table]:
     common = {"sums": sums(solution), "fluxes": fluxes(solution), "budget": budget(solution)}
     if found := solution.scattering:
         return common | {"angle_budget": _angle_budget(found), "scattering": scattering(found)}
-    return common
+    return common if solution.worldline.planar else common | {"rates": rates(solution.effects)}

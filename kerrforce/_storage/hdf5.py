@@ -14,14 +14,14 @@ from kerrforce._config.request import names_given
 from kerrforce._config.resolve import recipe_for
 from kerrforce._config.settings import Settings
 from kerrforce.solver.grid import Resolution
-from kerrforce.solver.mode import FLUXES, QUANTITIES, Mode
+from kerrforce.solver.mode import FLUXES, WITH_THETA, Mode
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 from kerrforce.source.worldlines.base import Worldline
+from kerrforce.source.worldlines.strands import Strands
 
 FORMAT_VERSION = 2
-_LABELS = {
-    "quantity": QUANTITIES,
+_LABELS: dict[str, tuple[str, ...]] = {
     "flux_kind": FLUXES,
     "end": ("horizon", "infinity"),
     "variable": ("Psi", "Pi"),
@@ -56,11 +56,11 @@ def encode(record: Record) -> bytes:
         file["config/given"] = record.given.encode(errors="replace").decode()
         file["config/chosen"] = " ".join(sorted(record.chosen))
         file["config/resolved"] = json.dumps(dataclasses.asdict(record.settings))
-        scales = {name: _scale(file, name, np.array(labels, "S")) for name, labels in _LABELS.items()}
-        _scale(file, "chi", record.shown_chi(track.mode for track in record.tracks.values() if track.mode))
-        scales["table_chi"] = _scale(
-            file, "table_chi", worldline.radial_phase(worldline.readings(record.tails.shape[1]))
-        )
+        labels = _LABELS | {"quantity": WITH_THETA[: worldline.quantities]}
+        scales = {name: _scale(file, name, np.array(words, "S")) for name, words in labels.items()}
+        for name, phases in record.shown_phases(track.mode for track in record.tracks.values() if track.mode).items():
+            _scale(file, name, phases)
+        scales["table_chi"] = _phases(file, ("table_chi", "table_psi"), worldline, record.tails.shape[1])
         scales["order"] = _scale(file, "order", 2 + 2 * np.arange(len(record.tails)))
         _dataset(file, "tails", record.tails, ("order", "table_chi", "quantity"), scales)
         modes = file.create_group("modes", track_order=True)
@@ -87,10 +87,18 @@ def _dataset(group: Any, name: str, values: Array, axes: tuple[str, ...], scales
         dataset.dims[axis].attach_scale(scales[scale])
 
 
+def _phases(group: Any, names: tuple[str, str], worldline: Worldline, count: int) -> Any:
+    """The scale of chi at this many samples. On an inclined orbit their psi goes beside it."""
+    scale = _scale(group, names[0], worldline.radial_phase(worldline.readings(count)))
+    if isinstance(worldline, Strands):
+        _dataset(group, names[1], worldline.sample_phases(count)[1], (names[0],), {names[0]: scale})
+    return scale
+
+
 def _write_mode(group: Any, mode: Mode, worldline: Worldline, shared: dict[str, Any]) -> dict[str, Any]:
     """Returns the scales that hold within the mode's group."""
     scales = shared | {name: _scale(group, name, getattr(mode, name)) for name in _MODE_SCALES}
-    scales["phase"] = _scale(group, "phase", worldline.radial_phase(worldline.readings(mode.cycle)))
+    scales["phase"] = _phases(group, ("phase", "polar_phase"), worldline, mode.cycle)
     for name, axes in _MODE_AXES.items():
         _dataset(group, name, getattr(mode, name), axes, scales)
     for name, values in mode.interim.items():

@@ -1,6 +1,7 @@
 """One run at several resolutions: the order of convergence, and Richardson extrapolation."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from scipy.optimize import brentq
 from kerrforce._accuracy.budget import Budget
 from kerrforce._accuracy.record import Record
 from kerrforce._analysis.bound import on_phases
-from kerrforce._analysis.values import Force, as_force
+from kerrforce._analysis.solution import mirror_of
+from kerrforce._analysis.values import AnyForce, as_force, force_of
 from kerrforce._api.runs import PathLike, blank_record, destination, request_for
 from kerrforce._basics import arguments
 from kerrforce._basics.files import csv_text, make_folder, refuse_to_overwrite, write_file
@@ -19,15 +21,13 @@ from kerrforce._config.recipe import ASPECT, AnyRecipe, grid_of
 from kerrforce._config.resolve import recipe_for
 from kerrforce._report.data import as_lists
 from kerrforce._report.drawing import drawn, new_axes, rendered
-from kerrforce._report.summary import SYMBOLS, Table, with_error
+from kerrforce._report.summary import SYMBOLS, Table, aligned, with_error
 from kerrforce._running.control import Control
 from kerrforce._running.runner import Runner
 from kerrforce._running.workers import Workers, open_workers
 from kerrforce.solver.grid import Resolution
-from kerrforce.solver.mode import QUANTITIES
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
-from kerrforce.source.fourier import uniform_phases
 
 _RATIO = 4 / 3  # between grids, as on a run's ladder
 _COARSEST, _FINEST = 10, 256  # n_theta: what the stencils need, and what a config allows
@@ -39,52 +39,57 @@ _ORDERS_TRIED = 0.1, 30  # a measured order outside these is chance
 class Convergence:
     """The force extrapolated from several grids. `kerrforce.converge` makes one."""
 
-    def __init__(self, grids: list[Resolution], forces: Array, extrapolated: Array, error: Array, scale: Array) -> None:
-        """`forces` is [grid, phase, quantity]."""
-        self._forces, self._extrapolated, self._scale = forces, extrapolated, scale
-        self.chi = uniform_phases(len(extrapolated))
-        self.Phi, self.F_t, self.F_r, self.F_phi = extrapolated.T.copy()
-        self.error = Force(*error.tolist())
+    def __init__(
+        self, grids: list[Resolution], phases: dict[str, Array], forces: Array, error: Array, scale: Array
+    ) -> None:
+        """`forces` is [grid, *phases, quantity]. After the grids' comes the extrapolated one."""
+        self._phases, self._scale, self._force = phases, scale, as_force(forces[-1])
+        self._flat = forces.reshape(len(forces), -1, len(error))
+        self.chi, self.psi = phases["chi"], phases.get("psi")
+        self.Phi, self.F_t, self.F_r, self.F_phi, *polar = self._force
+        self.F_theta = polar[0] if polar else None
+        self.error: AnyForce[float] = force_of(map(float, error))
         sizes = np.array([grid.n_theta for grid in grids[-3:]], float)
-        self.order = Force(*(_measured_order(sizes, forces[-3:, :, i]) for i in range(4)))
-        self.levels = {grid: Force(*force.T) for grid, force in zip(grids, forces, strict=True)}
+        self.order = force_of(_measured_order(sizes, self._flat[-4:-1, :, i]) for i in range(len(error)))
+        self.levels = {grid: as_force(force) for grid, force in zip(grids, forces[:-1], strict=True)}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return {
-            "chi": self.chi.tolist(),
-            **as_lists(as_force(self._extrapolated)),
+            **{name: phases.tolist() for name, phases in self._phases.items()},
+            **as_lists(self._force),
             "error": self.error._asdict(),
             "order": self.order._asdict(),
             "levels": [grid._asdict() | as_lists(force) for grid, force in self.levels.items()],
         }
 
     def __repr__(self) -> str:
-        values = map(with_error, self._extrapolated[0], self.error)
-        return "\n".join(f"{name:>5} = {value}" for name, value in zip(QUANTITIES, values, strict=True))
+        values = map(with_error, self._flat[-1, 0], self.error)
+        return "\n".join(aligned(dict(zip(self.error._fields, values, strict=True))))
 
 
 def table(study: Convergence) -> Table:
     rows = [
-        [f"{grid.n_r} x {grid.n_theta}", *(f"{values[0]:.10e}" for values in force)]
+        [f"{grid.n_r} x {grid.n_theta}", *(f"{values.flat[0]:.10e}" for values in force)]
         for grid, force in study.levels.items()
     ]
     rows.append(["measured order", *("unclear" if order is None else f"{order:.1f}" for order in study.order)])
-    rows.append(["extrapolated", *map(with_error, study._extrapolated[0], study.error)])
-    return Table("Convergence" + (", at periapsis" if len(study.chi) > 1 else ""), ["grid", *QUANTITIES], rows)
+    rows.append(["extrapolated", *map(with_error, study._flat[-1, 0], study.error)])
+    where = ", at chi = psi = 0" if study.psi is not None else ", at periapsis" if len(study.chi) > 1 else ""
+    return Table(f"Convergence{where}", ["grid", *study.error._fields], rows)
 
 
 def _csv(study: Convergence) -> str:
-    labelled = [*zip(study.levels, study._forces, strict=True), (("inf", "inf"), study._extrapolated)]
-    chi = study.chi.tolist()
-    rows = ([*grid, chi[i], *values] for grid, force in labelled for i, values in enumerate(force.tolist()))
-    return csv_text(["n_r", "n_theta", "chi", *QUANTITIES], rows)
+    labelled = zip([*study.levels, ("inf", "inf")], study._flat.tolist(), strict=True)
+    places = list(itertools.product(*(phases.tolist() for phases in study._phases.values())))
+    rows = ([*grid, *place, *values] for grid, force in labelled for place, values in zip(places, force, strict=True))
+    return csv_text(["n_r", "n_theta", *study._phases, *study.error._fields], rows)
 
 
 def _figure(study: Convergence) -> bytes:
     ax, sizes = new_axes(), [grid.n_theta for grid in study.levels]
-    distances = np.maximum(abs(study._forces - study._extrapolated).max(axis=1) / study._scale, 1e-16)
-    for name, distance, order in zip(QUANTITIES, distances.T, study.order, strict=True):
+    distances = np.maximum(abs(study._flat[:-1] - study._flat[-1]).max(axis=1) / study._scale, 1e-16)
+    for name, distance, order in zip(study.error._fields, distances.T, study.order, strict=True):
         ax.loglog(sizes, distance, "o-", label=f"${SYMBOLS[name]}$" + (f", order {order:.1f}" if order else ""))
     ax.set_xticks(sizes, map(str, sizes))
     ax.set_xticks([], minor=True)
@@ -154,7 +159,7 @@ def _measure(record: Record, grids: list[Resolution], workers: Workers, control:
         runner.climb([len(grids)] * count, "Modes")
         budget = Budget(record, [record.tracks[m].rungs for m in range(count)], settings.tail)
         forces = np.sum(budget.by_rung, axis=0)
-        forces = (forces - forces[-1] + budget.force) * [1, 1, 1, settings.x]
+        forces = (forces - forces[-1] + budget.force) * mirror_of(record)
         extrapolated, error = _richardson(sizes, forces, settings.order + 2)
         enough = (budget.parts["modes"] / budget.scale).max() < (error / budget.scale).max()
         if settings.m_max is not None or enough or count >= _MOST_MODES:
@@ -163,7 +168,7 @@ def _measure(record: Record, grids: list[Resolution], workers: Workers, control:
     error = error + sum(part for name, part in budget.parts.items() if name != "grid")
     phases = record.shown_phases(track.mode for track in record.tracks.values() if track.mode)
     shown = np.array([on_phases(record.recipe.worldline, force, phases) for force in (*forces, extrapolated)])
-    return Convergence(grids, shown[:-1], shown[-1], error, budget.scale)
+    return Convergence(grids, phases, shown, error, budget.scale)
 
 
 def _richardson(sizes: Array, forces: Array, order: int) -> tuple[Array, Array]:

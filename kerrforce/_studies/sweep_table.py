@@ -32,7 +32,10 @@ _NUMBERS = (
     "m_max",
 )
 _TEXTS = ("status", "reason", "folder")
-_RATE_ERRORS = tuple(f"{name}_error" for name in _RATES)  # these come last, so that older columns keep their places
+# These come last, so that older columns keep their places.
+_RATE_ERRORS = tuple(f"{name}_error" for name in _RATES)
+_POLAR_RATES = ("mean_Q_rate", "mean_x_rate")
+_POLAR = ("Q", *(name + ending for name in ("F_theta", *_POLAR_RATES) for ending in ("", "_error")))
 
 
 def _number(value: Any) -> float:
@@ -49,24 +52,26 @@ def _row(point: dict[str, Any], **values: Any) -> Row:
         dict.fromkeys(_NUMBERS, math.nan)
         | dict.fromkeys(_TEXTS, "")
         | others
-        | dict.fromkeys(_RATE_ERRORS, math.nan)
+        | dict.fromkeys(_RATE_ERRORS + _POLAR, math.nan)
         | values
     )
 
 
 def finished_row(result: Result, point: dict[str, Any], folder: str) -> Row:
-    """The force is given at periapsis. An unbound orbit has more columns, and no mean rates."""
+    """The force is given at periapsis, with psi = 0. An unbound orbit has more columns, and no mean rates."""
     solution = result._solution
     if result.scattering:
         outcome = {name: getattr(result.orbit, name) for name in "vb"} | angles(solution)
     else:
-        outcome = {name: getattr(result.effects, name) for name in _RATES}
-        outcome |= {f"{name}_error": getattr(result.effects.error, name) for name in _RATES}
+        outcome = {name: getattr(result.effects, name) for name in _RATES + _POLAR_RATES}
+        outcome |= {f"{name}_error": getattr(result.effects.error, name) for name in _RATES + _POLAR_RATES}
+    force = dict(zip(solution.quantities, solution.force[solution.periapsis].tolist(), strict=True))
+    force |= {f"{name}_error": error for name, error in result.error._asdict().items()}
     return _row(
         point,
         **{name: getattr(result.orbit, name) for name in "apexEL"},
-        **dict(zip(QUANTITIES, solution.force[solution.periapsis].tolist(), strict=True)),
-        **{f"{name}_error": error for name, error in result.error._asdict().items()},
+        Q=getattr(result.orbit, "Q", 0.0),
+        **{"F_theta": 0.0, "F_theta_error": 0.0} | force,
         **result.flux._asdict(),
         **outcome,
         m_max=result.m_max,
@@ -88,8 +93,10 @@ def failed_row(settings: dict[str, Any], point: dict[str, Any], reason: str) -> 
 
 
 def _columns(rows: list[Row]) -> dict[str, list[Any]]:
-    """A setting that only some runs have is blank in the others."""
+    """A setting that only some runs have is blank in the others. An equatorial sweep has no polar columns."""
     names = dict.fromkeys(name for row in rows for name in row)
+    if not any(abs(row["x"]) < 1 for row in rows):
+        names = {name: None for name in names if name not in _POLAR}
     return {name: [row.get(name, "" if name in _TEXT_SETTINGS else math.nan) for row in rows] for name in names}
 
 
@@ -135,6 +142,8 @@ def _plot(columns: dict[str, Any], swept: str, others: list[str]) -> bytes:
     labels = {name: f"${SYMBOLS[name]}$" + (" at periapsis" if columns["e"].any() else "") for name in QUANTITIES}
     if "angle" in columns:
         labels |= {f"angle_{part}": f"{part} correction" for part in ("conservative", "dissipative")}
+    elif "F_theta" in columns:
+        labels |= {"F_theta": r"$F_\theta$ at $\chi = \psi = 0$", "mean_x_rate": "mean $dx/dt$"}
     for ax, name in zip(figure.subplots(2, len(labels) // 2).T.flat, labels, strict=True):
         if len(lines) > 30:
             ax.plot(columns[swept], columns[name], ".")

@@ -1,6 +1,7 @@
 """The singular field, the puncture and the effective source, for people with their own evolver."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,12 +15,12 @@ from kerrforce.source.errors import InputError
 from kerrforce.source.kerr import Chart, horizon
 from kerrforce.source.puncture import PhiDerivative, Puncture, taylor_derivative
 from kerrforce.source.singular import SingularField
-from kerrforce.source.worldlines import PlanarOrbit
+from kerrforce.source.worldlines import Orbit
 
 from .parameters import spin_of
 
 _DIGITS = 14  # of the puncture's terms. The source is what is left of them, so it is scaled in from where it has some
-_PROBE = 0.1  # in cos(theta): a direction to scale in from, at the particle itself
+_PROBE = 0.1  # in y: a direction to scale in from, at the particle itself
 _NEAREST = 1e-4  # the source's modes are flat in y within this of the particle, and noisy
 _TIME_NODES, _TIME_STEP = (
     np.arange(-4.0, 5),
@@ -29,12 +30,17 @@ _POINTS_AT_ONCE = 2048  # which bounds the memory
 
 
 @functools.lru_cache(64)
-def _puncture(orbit: PlanarOrbit, order: int, chi: float) -> Puncture:
-    return Puncture(SingularField(orbit.event(chi), order), order)
+def _puncture(orbit: Orbit, order: int, chi: float) -> Puncture:
+    return Puncture(SingularField(orbit.event(chi), order), order, orbit.planar)
+
+
+def _slid(cos_theta: Array | float, s: Array) -> Array:
+    """Northwards by s, in artanh(cos theta)."""
+    return np.asarray((cos_theta + np.tanh(s)) / (1 + cos_theta * np.tanh(s)))
 
 
 class Particle:
-    """A unit charge on an equatorial geodesic, at periapsis and phi = 0 when t = 0. Give p and e, or v and b.
+    """A unit charge on a geodesic, at periapsis and phi = psi = 0 when t = 0. Give p, e and x, or v and b.
 
     Points are in Boyer-Lindquist coordinates, and their arrays broadcast. The fields hold through eps^order.
     The m-mode of f is the mean over phi of f exp(-i m phi).
@@ -53,12 +59,19 @@ class Particle:
     ) -> None:
         elements = {"p": p, "v": v, "b": b} | ({} if v is not None and np.isscalar(e) and e == 0 else {"e": e})
         config = Request().overriding({"a": a, "x": x, "order": order} | elements).check()
-        self._orbit, self._sense, self._order = config.orbit.prograde(), config.orbit.x, config.source.order or 2
+        self._orbit, self._order = config.orbit.prograde(), config.source.order or 2
+        self._sense = math.copysign(1, config.orbit.x)
 
     def position(self, t: ArrayLike) -> tuple[Array, Array]:
         """(r, phi) at these times."""
         chi = self._orbit.phase_at(arguments.real("t", t))
         return self._orbit.motion(chi).r, self._sense * self._orbit.elapsed(chi)[1]
+
+    def theta(self, t: ArrayLike) -> Array:
+        """The polar angle at these times."""
+        now = self._orbit.motion(self._orbit.phase_at(arguments.real("t", t)))
+        theta: Array = np.arccos(np.tanh(now.s))
+        return theta
 
     def singular_field(
         self, t: ArrayLike, r: ArrayLike, theta: ArrayLike, phi: ArrayLike, field: str = "scalar"
@@ -71,7 +84,8 @@ class Particle:
         def at(chi: float, x: Array, y: Array, w: Array) -> Array:
             singular = SingularField(self._orbit.event(chi), self._order, spin)
             S, W = singular.S.at_zero(0), singular.W.at_zero(0)
-            monomials = np.prod(np.array([x, -np.arcsin(y), w]).T[:, None] ** S.algebra.powers, axis=-1)
+            theta = np.arcsin(self._cos_theta(chi, 0.0)) - np.arcsin(self._cos_theta(chi, y))  # less the particle's
+            monomials = np.prod(np.array([x, theta, w]).T[:, None] ** S.algebra.powers, axis=-1)
             with np.errstate(divide="ignore", invalid="ignore"):
                 values = W.coefficients @ monomials.T / np.sqrt(monomials @ S.coefficients)
             return np.asarray(mirror * np.moveaxis(values, -1, 0))
@@ -125,6 +139,9 @@ class Particle:
         m = arguments.whole("m", m, range(-1000, 1001), "Give a whole number from -1000 to 1000")
         return np.array([self._sense * m])
 
+    def _cos_theta(self, chi: float, y: Array | float) -> Array:
+        return _slid(y, self._orbit.motion(chi).s)
+
     def _at_phase(self, chi: float) -> Puncture:
         return _puncture(self._orbit, self._order, 0.0 if self._orbit.stationary else chi)
 
@@ -144,10 +161,10 @@ class Particle:
             orbit.a, Chart(orbit.a).wave_operator(r), motion, table, r, y, drift, d_chi, d_phi
         ).box
         r = r[len(nodes) // 2]
-        return np.asarray(-box[len(nodes) // 2, :, 0] / (r * (r * r + (orbit.a * y) ** 2)))
+        return np.asarray(-box[len(nodes) // 2, :, 0] / (r * (r * r + (orbit.a * self._cos_theta(chi, y)) ** 2)))
 
     def _pointwise(self, function: Callable[[float, Array, Array, Array], Array], *point: ArrayLike) -> Array:
-        """Call function(chi, r - r_p, cos(theta), phi - phi_p) on batches of points that share a time."""
+        """Call function(chi, r - r_p, the puncture's y, phi - phi_p) on batches of points that share a time."""
         arrays = arguments.reals(**dict(zip(("t", "r", "theta", "phi"), point, strict=True)))
         t, r, theta, phi = (array.ravel() for array in arrays)
         plus = horizon(self._orbit.a)
@@ -159,9 +176,11 @@ class Particle:
         for same_time in np.split(order, np.nonzero(np.diff(t[order]))[0] + 1):
             now = t[same_time[0]]
             chi, (r_p, phi_p) = float(self._orbit.phase_at(now)), self.position(now)
+            s_p, theta_p = self._orbit.motion(chi).s, self.theta(now)
             for batch in np.array_split(same_time, len(same_time) // _POINTS_AT_ONCE + 1):
                 w = self._sense * (phi[batch] - phi_p)
                 w -= 2 * np.pi * np.rint(w / (2 * np.pi))
-                parts.append(function(chi, r[batch] - r_p, np.sin(np.pi / 2 - theta[batch]), w))
+                y = _slid(np.sin(np.pi / 2 - theta[batch]), -s_p) * (theta[batch] != theta_p)
+                parts.append(function(chi, r[batch] - r_p, y, w))
         values = np.concatenate(parts)[np.argsort(order)]
         return values.reshape(arrays[0].shape + values.shape[1:])

@@ -31,7 +31,7 @@ def eigenbasis(laplacian: Array, weights: Array, m: int) -> tuple[Array, Array]:
 
 
 class Waves:
-    """Changes between fields [..., theta] and the kernel's [part, ..., wave]. The waves are the columns of `vectors`."""
+    """Changes between fields [..., theta] and the kernel's [part, ..., wave]. The columns of `vectors` are waves."""
 
     def __init__(self, vectors: Array) -> None:
         self.count = -(-len(vectors) // LANES) * LANES

@@ -41,7 +41,9 @@ def _take_off_sliding(i: int, f: Array, step: Any, fixed: Any, out: Array) -> No
 
 
 @vectorised
-def _correction(psi: Array, pi: Array, start: Array, step: Any, fixed: Any, drive: Array, memory: Any, out: Array) -> None:
+def _correction(
+    psi: Array, pi: Array, start: Array, step: Any, fixed: Any, drive: Array, memory: Any, out: Array
+) -> None:
     """What the separable inverse makes of the residual."""
     waves, radial, work, spare, lead = psi.shape[3], step.radial, memory.node, fixed.spare, memory.field
     stretch, flat, analysis, synthesis = step.stretch, step.flat, step.basis.analysis, step.basis.synthesis

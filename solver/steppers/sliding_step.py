@@ -60,7 +60,7 @@ class SlidingIteration:
             laplacian=self.waves.matrix(grid.polar_laplacian(m)),
             slope=self.waves.matrix(grid.polar_slope(m)),
             zeros=np.zeros(self.waves.count),
-            weights=_PEAK_OVER_MEAN / np.sqrt(STAGES * len(outwards)) * float(_FAR_DISCOUNT)**-outwards,
+            weights=_PEAK_OVER_MEAN / np.sqrt(STAGES * len(outwards)) * float(_FAR_DISCOUNT) ** -outwards,
             spare=aligned_zeros(2 * STAGES, self.waves.count),
             corrections=aligned_zeros(kernel.DEPTH, *shape),
             corrected=aligned_zeros(kernel.DEPTH, *shape),

@@ -114,6 +114,17 @@ class Worldline(ABC):
         """The inverse of `radial_phase`."""
         return np.asarray(chi)
 
+    # A single orbit
+
+    @property
+    def path(self) -> "Worldline":
+        """The orbit that a particle follows. Most worldlines are just that."""
+        return self
+
+    def along_path(self, f: Array, image: Array, clock: Array) -> Array:
+        """From f at uniform readings, and what reflection in the equator makes of it, to the clock of the `path`."""
+        return self.sampling.interpolate(f, clock)
+
     # The extent
 
     @property

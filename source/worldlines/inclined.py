@@ -198,6 +198,10 @@ class InclinedOrbit(Worldline):
         """While the polar phase goes from 0 to this."""
         return np.asarray(self._radial_frequency * self._polar(psi)[0])
 
+    def psi_reaching(self, chi: ArrayLike) -> Array:
+        """The polar phase that is gained while the radial one goes from 0 to this."""
+        return self._polar.invert_first(_radial(self, None)(chi)[0])
+
     def angle_per_psi(self, psi: Array) -> Array:
         return self._radial_frequency / self._polar_rates(psi)[1]
 

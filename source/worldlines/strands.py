@@ -7,7 +7,6 @@ field at each start follows from those at the ends, by Fourier interpolation, on
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,11 +17,9 @@ from .. import fourier, torus
 from ..arrays import Array
 from ..kerr import Chart
 from .base import Event, Motion, Worldline
-from .entries import Entries, Stages
+from .entries import Entries
 from .inclined import InclinedOrbit
-
-MIRROR = np.array([1, 1, 1, 1, -1])
-"""What reflection in the equatorial plane does to (Phi, F_t, F_r, F_phi, F_theta)."""
+from .lattice import Lattice, TorusEntries
 
 _DWELL_POWER = 0.7  # by trial, that which needs the fewest entries on steep orbits
 _QUICK_TURN = 2.7  # by trial, so that steps of the usual length seldom need halving
@@ -55,7 +52,7 @@ class Strands(Worldline):
 
     @property
     def _dwell(self) -> float:
-        return float(self.orbit.x ** _DWELL_POWER)
+        return float(self.orbit.x**_DWELL_POWER)
 
     def psi(self, q: ArrayLike) -> Array:
         return _rescaled(np.asarray(q, float), self._dwell)
@@ -63,7 +60,7 @@ class Strands(Worldline):
     def q(self, psi: ArrayLike) -> Array:
         return _rescaled(np.asarray(psi, float), 1 / self._dwell)
 
-    def _q_per_psi(self, q: Array) -> Array:
+    def q_per_psi(self, q: Array) -> Array:
         k = self._dwell
         return np.asarray(np.cos(q) ** 2 / k + k * np.sin(q) ** 2)
 
@@ -99,23 +96,37 @@ class Strands(Worldline):
     def angles(self, clock: ArrayLike) -> tuple[Array, Array]:
         """The radial angle, and q."""
         _, strand, q = self._located(clock)
-        return self._angle(strand, q), q
+        return self.angle_on(strand, q), q
 
-    def _angle(self, strand: Array, q: Array) -> Array:
+    def angle_on(self, strand: Array, q: Array) -> Array:
         return np.asarray(self._starts[strand] + self.orbit.angle_gained(self.psi(q)))
 
     def phases(self, angle: Array, q: Array) -> tuple[Array, Array]:
         """(chi, psi)."""
         return self.orbit.chi_at(angle), self.psi(q)
 
+    def sample_phases(self, count: int) -> tuple[Array, Array]:
+        """(chi, psi) at uniform readings of the clock."""
+        chi, psi = self.phases(*self.angles(self.readings(count)))
+        return chi % (2 * np.pi) * bool(self.orbit.e), psi
+
+    def at_phases(self, f: Array, chi: Array, psi: Array) -> Array:
+        """From a force at uniform readings of the clock to any points of the torus."""
+        return torus.interpolate(self.sampling.grid(f), self.orbit.angle(chi), self.q(psi))
+
+    def on_mesh(self, f: Array, chi: Array, psi: Array) -> Array:
+        """The same for every chi with every psi: [chi, psi, ...]."""
+        by_chi = fourier.interpolate(self.sampling.grid(f), self.orbit.angle(chi))
+        return fourier.interpolate(by_chi.swapaxes(0, 1), self.q(psi)).swapaxes(0, 1)
+
     def motion_at(self, angle: Array, q: Array, chart: Chart | None) -> Motion:
         now = self.orbit.motion_at(*self.phases(angle, q), chart)
-        return now._replace(chi_dot=now.chi_dot * self._q_per_psi(q) * 2 / self.count)
+        return now._replace(chi_dot=now.chi_dot * self.q_per_psi(q) * 2 / self.count)
 
-    def _gained(self, strand: Array, q: Array, chart: Chart | None) -> Array:
+    def gained(self, strand: Array, q: Array, chart: Chart | None) -> Array:
         """(t, phi, proper time) since the clock's start. The strands are laid end to end."""
         at_starts, before = _ends(self, chart)
-        here = self.orbit.gained(*self.phases(self._angle(strand, q), q), chart)
+        here = self.orbit.gained(*self.phases(self.angle_on(strand, q), q), chart)
         return np.asarray(here - at_starts[:, strand] + before[:, strand])
 
     # As a worldline
@@ -131,10 +142,17 @@ class Strands(Worldline):
 
     def elapsed(self, chi: ArrayLike, chart: Chart | None = None) -> Array:
         turns, strand, q = self._located(chi)
-        return np.asarray(self._gained(strand, q, chart) + np.multiply.outer(_ends(self, chart)[1][:, -1], turns))
+        return np.asarray(self.gained(strand, q, chart) + np.multiply.outer(_ends(self, chart)[1][:, -1], turns))
 
     def phase_at(self, t: Array, chart: Chart | None = None) -> Array:
-        raise TypeError("Strands are no single orbit. Ask the orbit itself for its phase at a time.")
+        raise TypeError("Strands are no single orbit. Ask the path for its phase at a time.")
+
+    @property
+    def path(self) -> InclinedOrbit:
+        return self.orbit
+
+    def along_path(self, f: Array, image: Array, clock: Array) -> Array:
+        return torus.interpolate(self.sampling.grid(f, image), self.orbit.angle_gained(clock), self.q(clock))
 
     @property
     def periapsis(self) -> float:
@@ -175,11 +193,11 @@ class Strands(Worldline):
         return np.tensordot(time / time.sum(), values, 1)
 
     @property
-    def sampling(self) -> "Lattice":
+    def sampling(self) -> Lattice:
         return Lattice(self)
 
     def entries(self, count: int) -> Entries:
-        return _OnTheTorus(self, count)
+        return TorusEntries(self, count)
 
 
 def smoothness(orbit: InclinedOrbit) -> float:
@@ -197,113 +215,5 @@ def _rescaled(angle: Array, factor: float) -> Array:
 def _ends(strands: Strands, chart: Chart | None) -> tuple[Array, Array]:
     """The orbit's `gained` at each start, and the sum of its changes along the strands before each and along all."""
     every, q = np.arange(strands.count), np.array([[0], [np.pi]])
-    first, last = strands.orbit.gained(*strands.phases(strands._angle(every, q), q), chart).swapaxes(0, 1)
+    first, last = strands.orbit.gained(*strands.phases(strands.angle_on(every, q), q), chart).swapaxes(0, 1)
     return first, np.cumsum(np.pad(last - first, ((0, 0), (1, 0))), axis=1)
-
-
-@dataclass(frozen=True)
-class Lattice:
-    """The `Sampling` of strands. It takes a force [sample, ..., quantity], or one series that reflection leaves alone.
-
-    The samples are a sheared lattice on half the torus. A *grid* is uniform on all of it: [radial angle, q, ...].
-    """
-
-    strands: Strands
-
-    def _shear(self, columns: int) -> Array:
-        """The radial angle of the first strand and of its mirror image, at uniform q in (0, 2 pi]."""
-        q = np.pi * np.arange(1, columns + 1) / columns
-        return np.tile(self.strands._angle(np.zeros(1, int), q), 2)
-
-    def grid(self, f: Array, image: Array | None = None) -> Array:
-        """`image` is what reflection makes of f, if that is not as for a force."""
-        if image is None:
-            image = f * MIRROR if f.ndim > 1 else f
-        count, order = self.strands.count, np.argsort(self.strands.places)
-        halves = [np.roll(half, len(f) // 2 - 1, axis=0).reshape(count, -1, *f.shape[1:])[order] for half in (f, image)]
-        return np.roll(torus.shifted(np.concatenate(halves, axis=1), -self._shear(len(f) // count)), 1, axis=1)
-
-    def _samples(self, grid: Array) -> Array:
-        columns = grid.shape[1] // 2
-        by_strand = torus.shifted(np.roll(grid, -1, axis=1), self._shear(columns))[self.strands.places, :columns]
-        in_turn = by_strand.reshape(-1, *grid.shape[2:])
-        return np.roll(in_turn, 1 - len(in_turn) // 2, axis=0)
-
-    def _along_q(self, function: Callable[[Array], Array], f: Array) -> Array:
-        return function(self.grid(f).swapaxes(0, 1)).swapaxes(0, 1)
-
-    def uniform_phases(self, count: int) -> Array:
-        return fourier.uniform_phases(count)
-
-    def interpolate(self, f: Array, chi: ArrayLike) -> Array:
-        return torus.interpolate(self.grid(f), *self.strands.angles(chi))
-
-    def refine(self, f: Array, count: int) -> Array:
-        if count == len(f):
-            return f
-        return self._samples(self._along_q(lambda g: fourier.refine(g, 2 * count // self.strands.count), f))
-
-    def highest(self, f: Array) -> Array:
-        return np.broadcast_to(torus.highest(self.grid(f)), f.shape)
-
-    def unresolved(self, f: Array) -> Array:
-        """What more samples along each strand would show."""
-        return np.broadcast_to(self._along_q(fourier.unresolved, f).max(axis=(0, 1)), f.shape)
-
-
-class _OnTheTorus(Entries):
-    """A table that is uniform in q, and then in the radial angle. It holds one side of the particle, the northern.
-
-    Its second half is the mirror image of its first, so the southern side at q is the northern at q + pi.
-    """
-
-    worldline: Strands
-    sides = (1, -1)
-
-    def __init__(self, worldline: Strands, count: int) -> None:
-        super().__init__(worldline, count)
-        self._shape = 2 * count // worldline.count, worldline.count
-        self._q, self._angle = (part.ravel() for part in np.meshgrid(*map(fourier.uniform_phases, self._shape), indexing="ij"))
-
-    def events(self) -> list[Event]:
-        chi, psi = self.worldline.phases(self._angle[: self.count], self._q[: self.count])
-        return list(map(self.worldline.orbit.event_at, chi.tolist(), psi.tolist()))
-
-    def motion(self, chart: Chart) -> Motion:
-        return self.worldline.motion_at(self._angle, self._q, chart)
-
-    def derivative(self, f: Array) -> Array:
-        strands, grid = self.worldline, f.reshape(*self._shape, -1)
-        q = fourier.uniform_phases(len(grid))
-        angle_per_q = strands.orbit.angle_per_psi(strands.psi(q)) / strands._q_per_psi(q)
-        across = fourier.derivative(grid.swapaxes(0, 1)).swapaxes(0, 1)
-        return (strands.count / 2 * (fourier.derivative(grid) + angle_per_q[:, None, None] * across)).reshape(f.shape)
-
-    def highest(self, f: Array) -> Array:
-        return torus.highest(f.reshape(*self._shape, *f.shape[1:]))[None]
-
-    def together(self, steps: int, place: int, most: int) -> range:
-        """The same step of several strands, since those share the costly half of the interpolation."""
-        if self.worldline.count == 1:
-            return super().together(steps, place, most)
-        per_strand = steps // self.worldline.count
-        first = place - place // per_strand % most * per_strand
-        return range(first, min(first + most * per_strand, steps), per_strand)
-
-    def stages(self, steps: int, places: range, fractions: Array, chart: Chart) -> Stages:
-        strands, per_strand = self.worldline, steps // self.worldline.count
-        strand, step = np.divmod(np.array(places)[:, None], per_strand)
-        strand, q = (part.ravel() for part in np.broadcast_arrays(strand, np.pi * (step + fractions) / per_strand))
-        angle = strands._angle(strand, q)
-        shared = len(fractions) if places.step == per_strand else len(q)
-        along = torus.weights(self._shape[0], np.r_[q[:shared], q[:shared] + np.pi])
-        across = torus.weights(self._shape[1], angle).reshape(-1, shared, self._shape[1]).swapaxes(0, 1)
-
-        def read(table: Array) -> Array:
-            *functions, _, points = table.shape
-            columns = along @ table.view(float).reshape(*functions, self._shape[0], -1)
-            values = across @ columns.reshape(*functions, 2, shared, self._shape[1], 2 * points)
-            return np.moveaxis(values.swapaxes(-2, -3).reshape(*functions, 2, len(q), -1), -3, 0).view(complex)
-
-        ones = np.ones(len(q))
-        return Stages(strands.motion_at(angle, q, chart), strands._gained(strand, q, chart)[0], read, ones[:, None], ones)
