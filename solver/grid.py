@@ -137,4 +137,4 @@ class Grid:
         waves = 2 * np.arange(n)[:, None]
         exact = np.cos(waves * eta) @ (np.pi / 4 * weights * slope * np.cos(latitude))
         northern = np.linalg.solve(np.cos(waves * np.arange(n) * np.pi / (2 * n - 1)), exact)
-        return np.asarray(northern[abs(self.height)] / np.bincount(abs(self.height))[abs(self.height)])
+        return np.asarray(np.take(northern / np.bincount(np.abs(self.height)), np.abs(self.height)))

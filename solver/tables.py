@@ -12,7 +12,7 @@ from kerrforce.source.puncture import Puncture
 from kerrforce.source.singular import SingularField
 from kerrforce.source.stopping import Stop, never, until
 from kerrforce.source.worldlines.base import Motion, Worldline
-from kerrforce.source.worldlines.entries import Entries, Stages
+from kerrforce.source.worldlines.entries import Entries, Stages, entries_of
 
 from .grid import Grid, PolarShape, Resolution
 from .operator import Geometry
@@ -76,7 +76,7 @@ class Source:
 
     @functools.cached_property
     def entries(self) -> Entries:
-        return self.worldline.entries(self.phases)
+        return entries_of(self.worldline, self.phases)
 
     def at_start(self) -> Stages:
         return self.entries.stages(self.worldline.strands, range(1), np.zeros(1), self.chart)

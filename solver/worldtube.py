@@ -46,8 +46,8 @@ class Worldtube:
             reach[k:] |= inside[:-k]
         reach[0, particle] = False
         in_the_table = np.cumsum(reach).reshape(reach.shape) - 1
-        height = np.arange(grid.n_theta) if northern else grid.height
-        inside, reach = inside[abs(height)], reach[abs(height)]
+        height: Array = np.arange(grid.n_theta) if northern else grid.height
+        inside, reach = inside[np.abs(height)], reach[np.abs(height)]
         j, i = np.nonzero(reach)
         self.rows, self.columns = slice(0, j.max() + 1), slice(i.min(), i.max() + 1)
         self.inside, self._reach = inside[self.rows, self.columns], reach[self.rows, self.columns]

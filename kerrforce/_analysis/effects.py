@@ -65,11 +65,11 @@ def effects(
     fine_values, fine_bounds = _with_bounds(*fine, error, sense)
     shift, shift_error = (None, None) if shift_per_F_r is None else (shift_per_F_r * F_r, abs(shift_per_F_r) * error[2])
 
-    def means(along: dict[str, Array]) -> dict[str, Any]:
-        return {f"mean_{name}_rate": float(mean(along[f"{name}_rate"])) for name in RATES}
+    def with_means(arrays: dict[str, Array], along: dict[str, Array]) -> dict[str, Any]:
+        return arrays | {f"mean_{name}_rate": float(mean(along[f"{name}_rate"])) for name in RATES}
 
-    errors = EffectValues(**(means(fine_bounds) | bounds), frequency_shift=shift_error and float(shift_error))
-    return Effects(errors, **values, **means(fine_values), frequency_shift=shift)
+    errors = EffectValues(**with_means(bounds, fine_bounds), frequency_shift=shift_error and float(shift_error))
+    return Effects(errors, **with_means(values, fine_values), frequency_shift=shift)
 
 
 def _with_bounds(

@@ -103,7 +103,7 @@ FIGURES = {
     "parts": Figure(_parts, "The dissipative and conservative parts. Each is even or odd about t = 0."),
     "waveform": Figure(_waveform, "The waveform at null infinity. A healthy one is smooth."),
     **{
-        f"torus_{name}": Figure(
+        f"torus_{name.lower()}": Figure(
             functools.partial(_map, i),
             f"{name} on the torus. A healthy map is smooth, and its upper half repeats its lower"
             + (", with the other sign." if name == "F_theta" else "."),

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from .. import fourier
 from ..arrays import Array
 from ..kerr import Chart, horizon
-from .entries import Entries
 
 FINE = 4096
 """Readings of the clock that resolve the motion of any orbit that can be evolved."""
@@ -82,9 +81,6 @@ class Worldline(ABC):
     @property
     def sampling(self) -> Sampling:
         return fourier
-
-    def entries(self, count: int) -> Entries:
-        return Entries(self, count)
 
     def readings(self, count: int) -> Array:
         """Uniform ones, from periapsis."""

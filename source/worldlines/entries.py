@@ -1,17 +1,15 @@
 """The moments at which the source is tabulated, and how a stepper reads the table between them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .. import fourier, torus
 from ..arrays import Array
 from ..kerr import Chart
-
-if TYPE_CHECKING:
-    from .base import Event, Motion, Worldline
+from .base import Event, Motion, Worldline
+from .strands import Strands
 
 
 class Stages(NamedTuple):
@@ -65,3 +63,65 @@ class Entries:
 
         motion = worldline.motion(clock, chart)
         return Stages(motion, times[1:] - times[0], read, worldline.falloff(clock), worldline.credit(clock))
+
+
+class _OnTheTorus(Entries):
+    """A table that is uniform in q, and then in the radial angle. It holds one side of the particle, the northern.
+
+    Its second half is the mirror image of its first, so the southern side at q is the northern at q + pi.
+    """
+
+    worldline: Strands
+    sides = (1, -1)
+
+    def __init__(self, worldline: Strands, count: int) -> None:
+        super().__init__(worldline, count)
+        self._shape = 2 * count // worldline.count, worldline.count
+        self._q, self._angle = (
+            part.ravel() for part in np.meshgrid(*map(fourier.uniform_phases, self._shape), indexing="ij")
+        )
+
+    def events(self) -> list[Event]:
+        chi, psi = self.worldline.phases(self._angle[: self.count], self._q[: self.count])
+        return list(map(self.worldline.orbit.event_at, chi, psi))
+
+    def motion(self, chart: Chart) -> Motion:
+        return self.worldline.motion_at(self._angle, self._q, chart)
+
+    def derivative(self, f: Array) -> Array:
+        return np.reshape(self.worldline.sampling.by_the_clock(f.reshape(*self._shape, -1)), f.shape)
+
+    def highest(self, f: Array) -> Array:
+        return torus.highest(f.reshape(*self._shape, *f.shape[1:]))[None]
+
+    def together(self, steps: int, place: int, most: int) -> range:
+        """The same step of several strands, since those share the costly half of the interpolation."""
+        if self.worldline.count == 1:
+            return super().together(steps, place, most)
+        per_strand = steps // self.worldline.count
+        first = place - place // per_strand % most * per_strand
+        return range(first, min(first + most * per_strand, steps), per_strand)
+
+    def stages(self, steps: int, places: range, fractions: Array, chart: Chart) -> Stages:
+        strands, per_strand = self.worldline, steps // self.worldline.count
+        strand, step = np.divmod(np.array(places)[:, None], per_strand)
+        strand, q = (part.ravel() for part in np.broadcast_arrays(strand, np.pi * (step + fractions) / per_strand))
+        angle = strands.angle_on(strand, q)
+        shared = len(fractions) if places.step == per_strand else len(q)
+        along = torus.weights(self._shape[0], np.r_[q[:shared], q[:shared] + np.pi])
+        across = torus.weights(self._shape[1], angle).reshape(-1, shared, self._shape[1]).swapaxes(0, 1)
+
+        def read(table: Array) -> Array:
+            *functions, _, points = table.shape
+            columns = along @ table.view(float).reshape(*functions, self._shape[0], -1)
+            values = across @ columns.reshape(*functions, 2, shared, self._shape[1], 2 * points)
+            return np.moveaxis(values.swapaxes(-2, -3).reshape(*functions, 2, len(q), -1), -3, 0).view(complex)
+
+        ones = np.ones(len(q))
+        return Stages(
+            strands.motion_at(angle, q, chart), strands.gained(strand, q, chart)[0], read, ones[:, None], ones
+        )
+
+
+def entries_of(worldline: Worldline, count: int) -> Entries:
+    return _OnTheTorus(worldline, count) if isinstance(worldline, Strands) else Entries(worldline, count)

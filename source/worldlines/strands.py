@@ -7,6 +7,7 @@ field at each start follows from those at the ends, by Fourier interpolation, on
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -17,9 +18,10 @@ from .. import fourier, torus
 from ..arrays import Array
 from ..kerr import Chart
 from .base import Event, Motion, Worldline
-from .entries import Entries
 from .inclined import InclinedOrbit
-from .lattice import Lattice, TorusEntries
+
+MIRROR = np.array([1, 1, 1, 1, -1])
+"""What reflection in the equatorial plane does to (Phi, F_t, F_r, F_phi, F_theta)."""
 
 _DWELL_POWER = 0.7  # by trial, that which needs the fewest entries on steep orbits
 _QUICK_TURN = 2.7  # by trial, so that steps of the usual length seldom need halving
@@ -193,11 +195,8 @@ class Strands(Worldline):
         return np.tensordot(time / time.sum(), values, 1)
 
     @property
-    def sampling(self) -> Lattice:
+    def sampling(self) -> "Lattice":
         return Lattice(self)
-
-    def entries(self, count: int) -> Entries:
-        return TorusEntries(self, count)
 
 
 def smoothness(orbit: InclinedOrbit) -> float:
@@ -217,3 +216,63 @@ def _ends(strands: Strands, chart: Chart | None) -> tuple[Array, Array]:
     every, q = np.arange(strands.count), np.array([[0], [np.pi]])
     first, last = strands.orbit.gained(*strands.phases(strands.angle_on(every, q), q), chart).swapaxes(0, 1)
     return first, np.cumsum(np.pad(last - first, ((0, 0), (1, 0))), axis=1)
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The `Sampling` of strands. It takes a force [sample, ..., quantity], or one series that reflection leaves alone.
+
+    The samples are a sheared lattice on half the torus. A *grid* is uniform on all of it: [radial angle, q, ...].
+    """
+
+    strands: Strands
+
+    def _shear(self, columns: int) -> Array:
+        """The radial angle of the first strand and of its mirror image, at uniform q in (0, 2 pi]."""
+        q = np.pi * np.arange(1, columns + 1) / columns
+        return np.tile(self.strands.angle_on(np.zeros(1, int), q), 2)
+
+    def grid(self, f: Array, image: Array | None = None) -> Array:
+        """`image` is what reflection makes of f, if that is not as for a force."""
+        if image is None:
+            image = f * MIRROR if f.ndim > 1 else f
+        count, order = self.strands.count, np.argsort(self.strands.places)
+        halves = [np.roll(half, len(f) // 2 - 1, axis=0).reshape(count, -1, *f.shape[1:])[order] for half in (f, image)]
+        return np.roll(torus.shifted(np.concatenate(halves, axis=1), -self._shear(len(f) // count)), 1, axis=1)
+
+    def _samples(self, grid: Array) -> Array:
+        columns = grid.shape[1] // 2
+        by_strand = torus.shifted(np.roll(grid, -1, axis=1), self._shear(columns))[self.strands.places, :columns]
+        in_turn = by_strand.reshape(-1, *grid.shape[2:])
+        return np.roll(in_turn, 1 - len(in_turn) // 2, axis=0)
+
+    def _along_q(self, function: Callable[[Array], Array], f: Array) -> Array:
+        return function(self.grid(f).swapaxes(0, 1)).swapaxes(0, 1)
+
+    def uniform_phases(self, count: int) -> Array:
+        return fourier.uniform_phases(count)
+
+    def interpolate(self, f: Array, chi: ArrayLike) -> Array:
+        return torus.interpolate(self.grid(f), *self.strands.angles(chi))
+
+    def refine(self, f: Array, count: int) -> Array:
+        if count == len(f):
+            return f
+        return self._samples(self._along_q(lambda g: fourier.refine(g, 2 * count // self.strands.count), f))
+
+    def by_the_clock(self, table: Array) -> Array:
+        """The derivative along the strands, of table[q, radial angle, ...]."""
+        strands, q = self.strands, fourier.uniform_phases(len(table))
+        angle_per_q = strands.orbit.angle_per_psi(strands.psi(q)) / strands.q_per_psi(q)
+        across = fourier.derivative(table.swapaxes(0, 1)).swapaxes(0, 1)
+        return np.asarray(strands.count / 2 * (fourier.derivative(table) + (angle_per_q * across.T).T))
+
+    def derivative(self, f: Array) -> Array:
+        return self._samples(self._along_q(self.by_the_clock, f))
+
+    def highest(self, f: Array) -> Array:
+        return np.broadcast_to(torus.highest(self.grid(f)), f.shape)
+
+    def unresolved(self, f: Array) -> Array:
+        """What more samples along each strand would show."""
+        return np.broadcast_to(self._along_q(fourier.unresolved, f).max(axis=(0, 1)), f.shape)
