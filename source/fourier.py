@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .arrays import Array
+from .arrays import TINY, Array
 
 _WAVES_AT_ONCE = 200_000  # points times harmonics; past this a spline is quicker than the sum
 _DEGREE, _FINER, _FEWEST_KNOTS = 11, 4, 256  # of that spline, and its knots for each sample and in all
@@ -84,3 +84,15 @@ def highest(f: Array) -> Array:
     """The size of the last harmonics, which is the same at every sample."""
     last = abs(fft.fft(f, axis=0, norm="forward")[len(f) // 2 - 1 : len(f) // 2 + 2])
     return np.broadcast_to(last.mean(axis=0) * (len(f) > 1), f.shape)
+
+
+def first_lacking(f: Array) -> Array:
+    """The size of the harmonic after the last, if it falls as that did. It is the largest along the second axis.
+
+    There must be an odd number of samples.
+    """
+    middle, spectrum = len(f) // 2, abs(fft.fft(f, axis=0, norm="forward")).max(axis=1)
+    if not middle:
+        return np.zeros_like(spectrum[0])
+    before, last = ((spectrum[k] + spectrum[-k]) / 2 for k in (middle - 1, middle))
+    return np.asarray(last * last / np.maximum(before, last + TINY))

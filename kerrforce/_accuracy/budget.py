@@ -15,7 +15,7 @@ REMEDIES = {
     "grid": "Raise grid.n_r and grid.n_theta, or source.order.",
     "time_step": "Ask for a tighter accuracy.tolerance, or with explicit steps lower evolution.courant.",
     "settling": "Raise evolution.duration.",
-    "source_table": "Raise source.phases.",
+    "source_table": "Raise source.phases, and source.strands if the orbit is inclined.",
     "sampling": "Raise source.phases, or ask for a tighter accuracy.tolerance.",
     "modes": "Raise modes.m_max, or modes.tail.",
     "rounding": "Double precision allows no better on this orbit.",

@@ -25,6 +25,7 @@ MIRROR = np.array([1, 1, 1, 1, -1])
 
 _DWELL_POWER = 0.7  # by trial, that which needs the fewest entries on steep orbits
 _QUICK_TURN = 2.7  # by trial, so that steps of the usual length seldom need halving
+_ERROR_PER_HARMONIC = 6  # over the first that the strands lack. It stands for its pair, their aliases and the rest
 _ROUNDING = 1e-9  # of a strand; a reading this close to a joint is on it
 
 
@@ -186,8 +187,7 @@ class Strands(Worldline):
         return self.count * np.pi * max(_QUICK_TURN / smoothness(self.orbit), (1 - self.orbit.e) ** -0.5)
 
     def between_strands(self, force: Array) -> Array:
-        """The harmonics that they lack are smaller than their last."""
-        return np.asarray(fourier.highest(self.sampling.grid(force))[0].max(axis=0))
+        return _ERROR_PER_HARMONIC * fourier.first_lacking(self.sampling.grid(force))
 
     def mean(self, values: Array) -> Array:
         """The values must be even under reflection."""
@@ -271,7 +271,7 @@ class Lattice:
         return self._samples(self._along_q(self.by_the_clock, f))
 
     def highest(self, f: Array) -> Array:
-        return np.broadcast_to(torus.highest(self.grid(f)), f.shape)
+        return np.broadcast_to(torus.highest(self.grid(f).swapaxes(0, 1)), f.shape)
 
     def unresolved(self, f: Array) -> Array:
         """What more samples along each strand would show."""

@@ -1,6 +1,7 @@
 """What a result offers, each checked by another route."""
 
 import dataclasses
+import functools
 
 import kerrgeopy
 import matplotlib.pyplot as plt
@@ -28,7 +29,8 @@ def inverse_metric(a, r):
 
 
 def effects_of(orbit, table):
-    return _effects.effects(orbit, orbit, table, table, np.zeros(4), 1)
+    response = functools.partial(_effects.in_the_plane, orbit, orbit.readings(len(table)))
+    return _effects.effects((response, table), (response, table), np.zeros(4), orbit.mean, 1, None)
 
 
 def test_projected_force_is_orthogonal_to_the_velocity(eccentric):
@@ -76,7 +78,8 @@ def test_every_effect_has_an_error_that_holds(eccentric):
             value, error = (np.ravel(getattr(part, name)) for part in (result.effects, result.effects.error))
             shared = slice(None, None, max(len(value) // 16, 1))
             assert (abs(value[shared] - true) <= error[shared]).all(), name
-            assert 0 < error.max() < 1e-3 * abs(value).max(), name
+            stays_planar = name.removeprefix("mean_") in ("f_theta", "Q_rate", "x_rate")
+            assert not value.any() if stays_planar else 0 < error.max() < 1e-3 * abs(value).max(), name
     assert result.to_dict()["rates"]["error"]["e"] == result.effects.error.mean_e_rate
 
 

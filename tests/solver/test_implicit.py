@@ -14,7 +14,7 @@ from kerrforce.solver.operator import Geometry, Operator
 from kerrforce.solver.radial_map import RadialMap, RadialShape
 from kerrforce.solver.stencils import CLOSURE
 from kerrforce.solver.steppers import implicit, implicit_spans, implicit_step
-from kerrforce.solver.steppers.implicit_step import Iteration, Waves, steps_from
+from kerrforce.solver.steppers.implicit_step import PlanarIteration
 from kerrforce.solver.steppers.radau import POINTS, SLOPES, STAGES
 from kerrforce.source import fourier
 from kerrforce.source.errors import NotFinite
@@ -48,9 +48,9 @@ def test_kernel_against_its_plain_twin(e):
     operator = Operator(Geometry(source.chart, grid, now._replace(chi_dot=now.chi_dot / width)), 2)
     start, forcing = rng.normal(size=(2, 5, 25, 2)) @ [1, 1j], np.zeros((2, STAGES + 1, 5, 25), complex)
     forcing[..., :3, 8:16] = rng.normal(size=(2, STAGES + 1, 3, 8, 2)) @ [1, 1j]
-    waves = Waves(grid, 2, 0.9)
-    (step,) = steps_from(operator, forcing[..., :3, 8:16].copy(), 8, waves, pull=0.7)
-    solved = Iteration(25, waves).solve(step, waves.packed(start), np.ones(STAGES), None, 1e-9)
+    iteration = PlanarIteration(grid, 2, 0.9)
+    waves, (step,) = iteration.waves, iteration.steps(operator, forcing[..., :3, 8:16].copy(), 8, pull=0.7)
+    solved = iteration.solve(step, waves.packed(start), np.ones(STAGES), None, 1e-9, 0)
     found = waves.unpacked(np.moveaxis([solved.psi, solved.pi], 3, 1))
     expected = plain_step(operator, start, forcing, 0.7)
     assert abs(found[0] - expected[0]).max() < 10 * solved.remainder < 1e-8
@@ -80,17 +80,21 @@ def test_a_mode_goes_on_with_the_same_bits_and_where_the_lanes_differ(monkeypatc
         partway = first.advance(partway, lambda: True)
     assert partway.interim["ends"].size
 
-    def other_waves(*args):
-        with monkeypatch.context() as elsewhere:
-            elsewhere.setattr(implicit_step, "LANES", 24)
-            elsewhere.setattr(np.linalg, "eig", lambda matrix: (eig(matrix)[0][::-1], -eig(matrix)[1][:, ::-1]))
-            return Waves(*args)
+    def elsewhere(function):
+        def call(*args):
+            with monkeypatch.context() as patch:
+                patch.setattr(implicit_step, "LANES", 24)
+                patch.setattr(np.linalg, "eig", lambda matrix: (eig(matrix)[0][::-1], -eig(matrix)[1][:, ::-1]))
+                return function(*args)
+
+        return call
 
     here, unbroken = evolve(problem, 2, SMALL, partway), partway
     while not unbroken.finished:
         unbroken = first.advance(unbroken, never)
     assert_array_equal(here.field, unbroken.field)
-    monkeypatch.setattr(implicit, "Waves", other_waves)
+    for name in "Waves", "eigenbasis":
+        monkeypatch.setattr(implicit_step, name, elsewhere(getattr(implicit_step, name)))
     assert_allclose(evolve(problem, 2, SMALL, partway).force, here.force, rtol=0, atol=1e-10)
 
 
@@ -145,7 +149,7 @@ def test_the_budget_sees_what_the_iteration_leaves(monkeypatch):
 def test_mixing_reaches_the_same_monopole_sooner(monkeypatch):
     problem = problem_for(bound_orbit(0.5, 8, 0.2), 4, 16, settled=(1e-11,) * 4, step=0.8)
     mixed = evolve(problem, 0, SMALL)
-    monkeypatch.setattr(implicit.ImplicitStepper, "_hasten", lambda _: None)
+    monkeypatch.setattr(implicit.ImplicitStepper, "_hastened", lambda _, field: field)
     plain = evolve(problem, 0, SMALL)
     assert mixed.tau[-1] < 0.6 * plain.tau[-1]
     apart = abs(mixed.last_cycle()[:: mixed.cycle // 16] - plain.last_cycle()[:: plain.cycle // 16]).max(axis=0)
@@ -164,9 +168,9 @@ def test_steps_do_not_chase_the_noise_of_the_step_before():
 def test_an_iteration_that_fails_is_retried_with_a_shorter_step():
     """Two steps a period are far too few."""
     orbit, target = bound_orbit(0.9, 6, 0.8), (1e-6,) * 4
-    failures, solve = [], Iteration.solve
+    failures, solve = [], PlanarIteration.solve
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Iteration, "solve", lambda *arguments: solve(*arguments) or failures.append(1))
+        patch.setattr(PlanarIteration, "solve", lambda *arguments: solve(*arguments) or failures.append(1))
         retried, _ = stepped(orbit, 2, 10, target)
     usual, _ = stepped(orbit, 2, 0.8, target)
     assert failures

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import DATA, assert_agree, assert_within
 
 import kerrforce
-from kerrforce._config import resolve
+from kerrforce._config.recipe import Recipe
 from kerrforce._running import runner
 from kerrforce._storage import hdf5
 
@@ -42,7 +42,7 @@ def unfinished(tmp_path, monkeypatch, no_page):
     """A run and a sweep that release 0.1.0 left, and a default that has changed since."""
     with tarfile.open(DATA / "format-1-unfinished.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
-    monkeypatch.setitem(resolve._TUBE, 2, 0.35)
+    monkeypatch.setitem(Recipe.tubes, 2, 0.35)
     computed, evolve = [], runner.evolve
 
     def noting(problem, m, resolution, *rest, **options):
