@@ -134,4 +134,4 @@ class Equations:
         psi = table.missed(self.m, source.clock_error) + uncancelled
         nearest = np.rint(np.linspace(0, len(psi), self.timeline.samples, endpoint=False)).astype(int) % len(psi)
         credit = source.worldline.credit(source.worldline.readings(len(nearest)))[:, None]
-        return np.asarray((credit * psi[nearest] * self.force_per_psi(source.phases / 2)).max(axis=0))
+        return np.asarray((credit * psi[nearest] * self.force_per_psi(source.entries.last_harmonic)).max(axis=0))

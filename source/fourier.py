@@ -7,6 +7,7 @@ from scipy import fft
 from .arrays import TINY, Array
 
 _WAVES_AT_ONCE = 200_000  # points times harmonics; past this a spline is quicker than the sum
+_SLOWEST_FALL = 0.7  # from one harmonic to the next. With it, the bound held where they fall only as a power
 _DEGREE, _FINER, _FEWEST_KNOTS = 11, 4, 256  # of that spline, and its knots for each sample and in all
 
 
@@ -86,13 +87,16 @@ def highest(f: Array) -> Array:
     return np.broadcast_to(last.mean(axis=0) * (len(f) > 1), f.shape)
 
 
-def first_lacking(f: Array) -> Array:
-    """The size of the harmonic after the last, if it falls as that did. It is the largest along the second axis.
+def sizes(f: Array) -> Array:
+    """Those of the harmonics 0, 1, ... of an odd number of samples. Each is the largest along the second axis."""
+    spectrum, k = abs(fft.fft(f, axis=0, norm="forward")).max(axis=1), np.arange(len(f) // 2 + 1)
+    return np.asarray((spectrum[k] + spectrum[-k]) / 2)
 
-    There must be an odd number of samples.
-    """
-    middle, spectrum = len(f) // 2, abs(fft.fft(f, axis=0, norm="forward")).max(axis=1)
-    if not middle:
-        return np.zeros_like(spectrum[0])
-    before, last = ((spectrum[k] + spectrum[-k]) / 2 for k in (middle - 1, middle))
-    return np.asarray(last * last / np.maximum(before, last + TINY))
+
+def lacking(f: Array) -> Array:
+    """The sum of the `sizes` that the samples lack, if those go on falling as the last did."""
+    if len(f) == 1:
+        return np.zeros(f.shape[2:])
+    before, last = sizes(f)[-2:]
+    ratio = last / np.maximum(before, last + TINY)
+    return np.asarray(last * ratio / (1 - np.minimum(ratio, _SLOWEST_FALL)))

@@ -33,8 +33,8 @@ def shifted(f: Array, by: Array) -> Array:
 
 
 def highest(f: Array) -> Array:
-    """What the samples miss: the last harmonics along the first angle, and the next along the second.
+    """What the samples miss: the last harmonics along the first angle, and those beyond them along the second.
 
     Samples of the second angle are the costly ones, and so they get the closer bound.
     """
-    return np.asarray(fourier.highest(f)[0].max(axis=0) + fourier.first_lacking(f.swapaxes(0, 1)))
+    return np.asarray(fourier.highest(f)[0].max(axis=0) + fourier.lacking(f.swapaxes(0, 1)))

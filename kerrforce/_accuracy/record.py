@@ -61,8 +61,10 @@ class Record:
 
     @classmethod
     def blank(cls, name: str, given: str, chosen: frozenset[str], recipe: AnyRecipe) -> Self:
-        tails = np.full((recipe.last_stored_tail // 2, recipe.tail_phases, recipe.orbit.quantities), np.nan)
-        return cls(name, given, chosen, recipe, tails)
+        return cls(name, given, chosen, recipe, _no_tails(recipe))
+
+    def start_again(self, recipe: AnyRecipe) -> None:
+        self.recipe, self.tails, self.tracks = recipe, _no_tails(recipe), {}
 
     @property
     def settings(self) -> Settings:
@@ -83,3 +85,7 @@ class Record:
 
     def tails_at(self, phases: int) -> dict[int, Array]:
         return {2 * n + 2: self.recipe.worldline.resampled(tail, phases) for n, tail in enumerate(self.tails)}
+
+
+def _no_tails(recipe: AnyRecipe) -> Array:
+    return np.full((recipe.last_stored_tail // 2, recipe.tail_phases, recipe.orbit.quantities), np.nan)

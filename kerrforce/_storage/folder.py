@@ -107,7 +107,8 @@ class Folder:
                 content + hashlib.sha256(content).digest(),
             )
 
-    def finish(self, record: Record) -> None:
+    def store(self, record: Record) -> None:
+        """The whole record, in place of all that was saved before."""
         write_file(self.modes, hdf5.encode(record))
         self._clear_checkpoints()
 

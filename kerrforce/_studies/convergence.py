@@ -149,10 +149,11 @@ def _grids_for(recipe: AnyRecipe, levels: int) -> list[Resolution]:
 
 
 def _measure(record: Record, grids: list[Resolution], workers: Workers, control: Control) -> Convergence:
-    settings = dataclasses.replace(record.settings, tolerance=record.recipe.goal / _EXTRA_SETTLING)
-    record = dataclasses.replace(record, recipe=recipe_for(settings))
     runner = Runner(record, workers, control)
-    runner.ladder = grids
+    runner.try_out()
+    settings = dataclasses.replace(record.settings, tolerance=record.recipe.goal / _EXTRA_SETTLING)
+    record.start_again(recipe_for(settings))
+    record.recipe.ladder = grids
     count = _FIRST_MODES if settings.m_max is None else settings.m_max + 1
     sizes = np.array([grid.n_theta for grid in grids], float)
     while True:

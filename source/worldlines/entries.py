@@ -30,6 +30,7 @@ class Entries:
 
     def __init__(self, worldline: Worldline, count: int) -> None:
         self.worldline, self.count = worldline, count
+        self.last_harmonic = count / 2  # of the clock
 
     def events(self) -> list[Event]:
         """Those of one side."""
@@ -76,7 +77,8 @@ class _OnTheTorus(Entries):
 
     def __init__(self, worldline: Strands, count: int) -> None:
         super().__init__(worldline, count)
-        self._shape = 2 * count // worldline.count, worldline.count
+        self._shape = 2 * count // worldline.tabulated, worldline.tabulated
+        self.last_harmonic *= worldline.count / worldline.tabulated
         self._q, self._angle = (
             part.ravel() for part in np.meshgrid(*map(fourier.uniform_phases, self._shape), indexing="ij")
         )

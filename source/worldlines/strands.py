@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import fourier, torus
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..kerr import Chart
 from .base import Event, Motion, Worldline
 from .inclined import InclinedOrbit
@@ -25,7 +25,8 @@ MIRROR = np.array([1, 1, 1, 1, -1])
 
 _DWELL_POWER = 0.7  # by trial, that which needs the fewest entries on steep orbits
 _QUICK_TURN = 2.7  # by trial, so that steps of the usual length seldom need halving
-_ERROR_PER_HARMONIC = 6  # over the first that the strands lack. It stands for its pair, their aliases and the rest
+_ERROR_PER_HARMONIC = 4  # one that the strands lack has two signs, and is both missing and aliased
+_FLATTEST = 3  # the power with which the harmonics fall, where the burst from a close periapsis rules them
 _ROUNDING = 1e-9  # of a strand; a reading this close to a joint is on it
 
 
@@ -39,13 +40,14 @@ class Strands(Worldline):
 
     orbit: InclinedOrbit
     count: int  # odd, so that every harmonic across the strands can be turned
+    tabulated: int  # radial angles in the table of the source, which is smoother than the field. Odd too
 
     stationary = False
     planar = False
 
     @classmethod
-    def of(cls, orbit: InclinedOrbit, count: int) -> Self:
-        return cls(orbit.a, orbit, count)
+    def of(cls, orbit: InclinedOrbit, count: int, tabulated: int) -> Self:
+        return cls(orbit.a, orbit, count, tabulated)
 
     @property
     def strands(self) -> int:
@@ -187,7 +189,13 @@ class Strands(Worldline):
         return self.count * np.pi * max(_QUICK_TURN / smoothness(self.orbit), (1 - self.orbit.e) ** -0.5)
 
     def between_strands(self, force: Array) -> Array:
-        return _ERROR_PER_HARMONIC * fourier.first_lacking(self.sampling.grid(force))
+        return _ERROR_PER_HARMONIC * fourier.lacking(self.sampling.grid(force))
+
+    def enough_for(self, force: Array, error: Array) -> float:
+        """The count at which `between_strands` would be this, if the force's harmonics go on falling as a power."""
+        sizes = fourier.sizes(self.sampling.grid(force)) + TINY
+        power = np.maximum(np.log2(sizes[len(sizes) // 2] / sizes[-1]), _FLATTEST)
+        return float(self.count * np.max((self.between_strands(force) / error) ** (1 / power)))
 
     def mean(self, values: Array) -> Array:
         """The values must be even under reflection."""
