@@ -95,7 +95,7 @@ class Puncture:
         numerators = stack([*parts, derivative(f_y, n + 2, 1), f_y * rho2, *mixed])
         self._power, self._size = n + 4, both.algebra.top + 1
         functions, used = np.nonzero(numerators.coefficients)  # most are zero
-        self._terms = np.column_stack([functions, both.algebra.powers[used]])
+        self._terms = np.column_stack([functions, both.algebra.powers[used]]).astype(np.int8)  # a run holds thousands
         self._coefficients = numerators.coefficients[functions, used]
 
     def _in_powers_of_Q(self, x: Array, y: Array) -> Array:

@@ -14,7 +14,7 @@ from kerrforce.source.worldlines.base import FINE
 from kerrforce.source.worldlines.strands import Strands, smoothness
 
 from .evolved import EvolvedRecipe, refuse_all_but_long_steps
-from .recipe import ASPECT, LANE_LADDER, LARGEST_TABLE
+from .recipe import ASPECT, LARGEST_TABLE
 from .schema import MOST_PHASES, MOST_STRANDS, Config
 from .settings import Settings
 
@@ -23,6 +23,7 @@ _SHOWN_IN = 16  # the length of a result's chi or psi is a multiple of this
 
 # The numbers below were found by trial.
 _TUBE = {2: 0.3, 4: 0.6, 6: 0.75}
+_LADDER = (12, 16, 20, 24, 32, 40, 52, 64)  # a rung costs as its fourth power, so they lie close
 _TUNED_FOR = 1e-4  # the goal that the steps' length refers to. They shorten as its eighth root
 # The table holds the polar motion's harmonics down to this many e-folds: at least, for each digit, and times e.
 _E_FOLDS_ALONG, _MORE_PER_DIGIT, _MORE_PER_E = 18, 2.5, 3
@@ -111,7 +112,7 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
         return {"chi": uniform_phases(chi), "psi": uniform_phases(psi)}
 
     def _rungs(self) -> tuple[Sequence[int], float]:
-        return LANE_LADDER[1:], ASPECT
+        return _LADDER, ASPECT
 
     def forecast(self, heights: list[int] | None) -> tuple[float, int]:
         modes = _TYPICAL_MODES if self.settings.m_max is None else self.settings.m_max + 1

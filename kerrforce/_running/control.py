@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 _SLICE, _SHORTEST_SLICE = 2.0, 0.5  # seconds of stepping between checkpoints; a kill loses no more
+_SAVED_PER_SECOND = 3e6  # bytes. A mode with a larger checkpoint gets longer slices, or saving would take their time
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Control:
         """However short the limit, some work is saved first."""
         return self.stop.is_set() or (self.advanced.is_set() and self.overdue)
 
-    @property
-    def seconds(self) -> float:
+    def seconds(self, checkpoint_bytes: int) -> float:
         """How long the next slice of a mode may take."""
-        return min(max(self.deadline - time.monotonic(), _SHORTEST_SLICE), _SLICE)
+        wanted = max(_SLICE, checkpoint_bytes / _SAVED_PER_SECOND)
+        return min(max(self.deadline - time.monotonic(), _SHORTEST_SLICE), wanted)

@@ -176,7 +176,8 @@ class Runner:
             problem = problem.with_cycle(track.mode.cycle)
         resolution = recipe.ladder[len(track.rungs) - (not new_rung)]
         resume = track.checkpoint if track.checkpoint and track.checkpoint.resolution == resolution else None
-        return functools.partial(evolve, problem, task, resolution, resume, self.control.seconds)
+        size = sum(values.nbytes for values in resume.interim.values()) if resume else 0
+        return functools.partial(evolve, problem, task, resolution, resume, self.control.seconds(size))
 
     def _keep(self, future: Future[Any]) -> None:
         task = self._running.pop(future)

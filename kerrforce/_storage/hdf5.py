@@ -1,6 +1,7 @@
 """A run's record as the bytes of an HDF5 file, and back. docs/file-format.md gives the layout."""
 
 import dataclasses
+import functools
 import io
 import json
 from pathlib import Path
@@ -89,10 +90,18 @@ def _dataset(group: Any, name: str, values: Array, axes: tuple[str, ...], scales
 
 def _phases(group: Any, names: tuple[str, str], worldline: Worldline, count: int) -> Any:
     """The scale of chi at this many samples. On an inclined orbit their psi goes beside it."""
-    scale = _scale(group, names[0], worldline.radial_phase(worldline.readings(count)))
-    if isinstance(worldline, Strands):
-        _dataset(group, names[1], worldline.sample_phases(count)[1], (names[0],), {names[0]: scale})
+    chi, psi = _sample_phases(worldline, count)
+    scale = _scale(group, names[0], chi)
+    if psi is not None:
+        _dataset(group, names[1], psi, (names[0],), {names[0]: scale})
     return scale
+
+
+@functools.lru_cache(8)  # every checkpoint asks again
+def _sample_phases(worldline: Worldline, count: int) -> tuple[Array, Array | None]:
+    if isinstance(worldline, Strands):
+        return worldline.sample_phases(count)
+    return worldline.radial_phase(worldline.readings(count)), None
 
 
 def _write_mode(group: Any, mode: Mode, worldline: Worldline, shared: dict[str, Any]) -> dict[str, Any]:
