@@ -23,10 +23,11 @@ RUNS = [
     ((0.9, 8, 0.98), {"tolerance": 1e-4}),
 ]
 UNBOUND, BOUND = {"a": 0, "v": 0.2, "b": 21}, {"a": 0.5, "p": 8, "e": 0.9}
+INCLINED = [{"a": 0.5, "p": 10, "e": 0, "x": 0.5}, {"a": 0.5, "p": 10, "e": 0.2, "x": 0.8}]
 FROM_THE_SHELL = [((0.9, 10, 0.5), {"tolerance": 1e-5}), ((0.6, 10, 0), {})]
 
-# It uses only what the first release has. The first two runs load the kernels, and a nudge to a keeps later ones from
-# sharing tables.
+# The first release can run it too. The first runs load the kernels, and a nudge to a keeps later ones from sharing
+# tables.
 TIMED_RUN = """
 import json, logging, sys, time
 import kerrforce
@@ -35,6 +36,8 @@ logging.disable()
 for e in 0, 0.1:
     kerrforce.run(a=0, p=10, e=e, m_max=1, n_theta=12, phases=8, duration=400)
 settings, times = json.loads(sys.argv[1]), []
+if "x" in settings:
+    kerrforce.run(a=0, p=10, x=0.9, m_max=0, n_theta=12, order=2)
 while sum(times) < 3:
     settings["a"] += 1e-12
     start = time.perf_counter()
@@ -91,3 +94,13 @@ def scattering():
         print(f"{orbit}, tolerance 1e-3")
         times.append(_in_a_warm_process(orbit | {"tolerance": 1e-3}, released=False))
     print(f"  unbound over bound: {times[0] / times[1]:.2f}")
+
+
+def inclined():
+    print("(a, p, e) = (0.9, 10, 0.5), tolerance 1e-5")
+    unit = _in_a_warm_process({"a": 0.9, "p": 10, "e": 0.5, "tolerance": 1e-5}, released=True)
+    for orbit in INCLINED:
+        print(f"{orbit}, tolerance 1e-4")
+        print(
+            f"  over the release's time: {_in_a_warm_process(orbit | {'tolerance': 1e-4}, released=False) / unit:.2f}"
+        )

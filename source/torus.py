@@ -11,7 +11,7 @@ _NUMBERS_AT_ONCE = 2_000_000  # which bounds the memory of `interpolate`
 
 def weights(count: int, angles: Array) -> Array:
     """Those that interpolate `count` uniform samples: [..., sample]."""
-    return np.ascontiguousarray(fourier.interpolate(np.eye(count), angles))
+    return np.asarray(fft.irfft(np.exp(-1j * np.multiply.outer(angles, np.arange(count // 2 + 1))), count))
 
 
 def interpolate(f: Array, first: Array, second: Array) -> Array:

@@ -62,12 +62,13 @@ def waveform(source: Source, modes: Sequence[Mode], u: Array, theta: Array, phi:
         raise InputError(f"theta runs from {theta.min():g} to {theta.max():g}. Give it in radians, from 0 to pi.")
     delay, turn = _from_standard_slices(source)
     orbit = source.worldline.path
-    clock = orbit.phase_at(u + delay, source.chart)
-    azimuth = orbit.elapsed(clock, source.chart)[1] - turn
-    on_the_grid = 2 * np.arctan(np.exp(orbit.motion(clock).s) * np.tan(theta / 2))  # which slides with the particle
+    times, places = np.unique(u, return_inverse=True)
+    clock, places = orbit.phase_at(times + delay, source.chart), places.reshape(u.shape)
+    azimuth = orbit.elapsed(clock, source.chart)[1][places] - turn
+    on_the_grid = 2 * np.arctan(np.exp(orbit.motion(clock).s[places]) * np.tan(theta / 2))  # which slides
     total = np.zeros(u.shape)
     for mode in modes:
-        rows = source.worldline.along_path(mode.waveform, _reflected(mode), clock)
+        rows = source.worldline.along_path(mode.waveform, _reflected(mode), clock)[places]
         psi = (rows * _polar_weights(mode, on_the_grid)).sum(axis=-1)
         total += folding(mode.m) * (psi * np.exp(1j * mode.m * (phi - azimuth))).real
     return total

@@ -35,7 +35,7 @@ _PRINT_DPI = 300
 
 
 def init(example: Annotated[str, Argument(help="Which example.")] = "circular", force: Force = False) -> None:
-    """Write an example config here: circular, eccentric, precise, sweep, ringing, wide, extreme or scattering."""
+    """Write an example here: circular, eccentric, inclined, scattering, precise, sweep, ringing, wide or extreme."""
     examples = {
         file.name: file for file in resources.files("kerrforce.configs").iterdir() if file.name.endswith(".toml")
     }

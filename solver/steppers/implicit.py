@@ -42,7 +42,6 @@ _FIELD_ROUNDING, _NODES_FOR_MORE, _PUNCTURE_ROUNDING = 1e-14, 112, 2e-15
 _SLOPE_ROUNDING = 2e-13  # the same for the puncture's change in a step. It kicks Pi, the harder the shorter the step
 _SPINNING_UP = 100  # times as much may be left in the first half period, where the start's transient is larger still
 _GUESSES_KEPT = 32e6  # bytes. Last period's stages save most of the iteration, but go into every checkpoint
-_GUESSES_KEPT_ON_STRANDS = 250e6  # their steps are many, and their iteration slow
 _REDUCTION = 1e-3  # of its first remainder, that is enough for a step that will be solved again next period
 _SAMPLES_PER_STEP, _MOST_SAMPLES = 32, 4096  # enough for a step that is halved twice; they are thinned afterwards
 _SAMPLES_PER_PASSAGE = 16384  # after a whirl the field rings for hundreds of M, while the clock speeds up as ln(r)
@@ -262,7 +261,8 @@ class ImplicitStepper(Stepper):
         return self._timeline.cycle > 1 and (self._period > 0 or not self._cycles) and span.halvings < shortest
 
     def _has_room_for_a_guess(self) -> bool:
-        room = _GUESSES_KEPT if self._worldline.planar else _GUESSES_KEPT_ON_STRANDS
+        """Strands keep them all. Their iteration stops short, and a step that could not would chase that noise."""
+        room = _GUESSES_KEPT if self._worldline.planar else math.inf
         return self._timeline.cycle > 1 and len(self._guesses) * STAGES * self._start[0].nbytes < room
 
     def _finish_step(self, taken: _Taken, outflow: Array) -> None:

@@ -6,7 +6,7 @@ import weakref
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import problem_for
+from problems import plain_step, problem_for
 
 from kerrforce.solver.evolution import Evolution, evolve
 from kerrforce.solver.grid import Resolution
@@ -15,7 +15,7 @@ from kerrforce.solver.radial_map import RadialMap, RadialShape
 from kerrforce.solver.stencils import CLOSURE
 from kerrforce.solver.steppers import implicit, implicit_spans, implicit_step
 from kerrforce.solver.steppers.implicit_step import PlanarIteration
-from kerrforce.solver.steppers.radau import POINTS, SLOPES, STAGES
+from kerrforce.solver.steppers.radau import POINTS, STAGES
 from kerrforce.source import fourier
 from kerrforce.source.errors import NotFinite
 from kerrforce.source.kerr import horizon
@@ -24,21 +24,6 @@ from kerrforce.source.worldlines import bound_orbit, unbound_orbit
 
 SMALL = Resolution(56, 14)
 LOOSE = (1e-3,) * 4  # no step is halved for these targets
-
-
-def plain_step(operator, start, forcing, pull):
-    """The twin of the kernel: all the stages as one dense system. Arrays are [variable, point, theta, r]."""
-
-    def defect(field):
-        rates = operator.c.clock * np.moveaxis(operator.rates(field[..., 0, :, :, :], field[..., 1, :, :, :]), 0, -4)
-        rates[..., 0, :, :, -1] -= pull * np.diff(field[..., 0, :, :, -7:], 6)[..., 0]
-        return (np.einsum("ij,...jtr->...itr", SLOPES, field) - rates)[..., 1:, :, :]
-
-    shape = (2, STAGES, *start.shape[1:])
-    units = np.pad(np.eye(np.prod(shape)).reshape(-1, *shape), [(0, 0), (0, 0), (1, 0), (0, 0), (0, 0)])
-    known = np.pad(start[:, None], [(0, 0), (0, STAGES), (0, 0), (0, 0)])
-    source = (operator.c.clock * forcing)[:, 1:] - defect(known)
-    return np.linalg.solve(defect(units).reshape(len(units), -1).T, source.ravel()).reshape(shape)
 
 
 @pytest.mark.parametrize("e", [0, 0.6])

@@ -5,17 +5,17 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kerrforce import InputError, Particle
-from kerrforce.source.worldlines import UnboundOrbit
+from kerrforce.source.worldlines import UnboundOrbit, bound_orbit
 
 T = 40.0
 
 
 def near(particle, eps):
     r, phi = particle.position(T)
-    return T, r + 3 * eps, np.pi / 2 + 0.5 * eps, phi - 0.4 * eps
+    return T, r + 3 * eps, particle.theta(T) + 0.5 * eps, phi - 0.4 * eps
 
 
-@pytest.mark.parametrize(("e", "x"), [(0, 1), (0.4, 1), (0.4, -1)])
+@pytest.mark.parametrize(("e", "x"), [(0, 1), (0.4, 1), (0.4, -1), (0, 0.7), (0.4, -0.6)])
 def test_source_is_minus_box_of_the_puncture_by_finite_differences(e, x):
     a, particle, h = 0.6, Particle(0.6, 10, e, x, order=2), np.array([0.02, 0.02, 0.002, 0.002])
     point, weights = np.array(near(particle, 0.4)), np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
@@ -36,9 +36,18 @@ def test_source_is_minus_box_of_the_puncture_by_finite_differences(e, x):
     assert_allclose(particle.effective_source(*point), -box, rtol=1e-6)
 
 
+def test_half_a_polar_period_later_the_source_is_its_mirror_image():
+    particle, later = Particle(0.6, 10, x=0.5, order=4), T + bound_orbit(0.6, 10, 0, 0.5).period / 2
+    _, r, theta, phi = near(particle, np.array([-0.3, 0.1, 0.2]))
+    mirrored = later, r, np.pi - theta, phi + particle.position(later)[1] - particle.position(T)[1]
+    for function in particle.singular_field, particle.puncture, particle.effective_source:
+        assert_allclose(function(*mirrored), function(T, r, theta, phi), rtol=1e-6)
+
+
+@pytest.mark.parametrize("x", [1, 0.7])
 @pytest.mark.parametrize("order", [2, 4, 6])
-def test_orders_of_the_source_and_of_the_puncture(order):
-    particle = Particle(0.6, 8, 0.3, order=order)
+def test_orders_of_the_source_and_of_the_puncture(order, x):
+    particle = Particle(0.6, 8, 0.3, x, order=order)
     points = near(particle, np.array([0.2, 0.1]))  # any closer, and the gap of order 6 is rounding
     source, gap = (
         particle.effective_source(*points),
@@ -48,7 +57,7 @@ def test_orders_of_the_source_and_of_the_puncture(order):
     assert abs(np.log2(gap[0] / gap[1]) - (order + 1)) < 0.4
 
 
-@pytest.mark.parametrize(("e", "x", "m"), [(0, 1, 0), (0.4, 1, 3), (0.4, -1, -2), (0.4, 1, 40)])
+@pytest.mark.parametrize(("e", "x", "m"), [(0, 1, 0), (0.4, 1, 3), (0.4, -1, -2), (0.4, 1, 40), (0.4, -0.6, 3)])
 def test_modes_are_the_fourier_coefficients(e, x, m):
     particle, phi = Particle(0.6, 10, e, x, order=4), 2 * np.pi * np.arange(1024) / 1024
     point = near(particle, 0.1)[:3]
