@@ -21,7 +21,7 @@ from .sharing import Shelf
 from .steppers.base import Samples, State, Stepper
 
 _OVERFLOW = 1e100  # a field this large is on its way to infinity
-_MOST_SAMPLES = 4096  # in one period; past this, what they miss is left to the error bar
+_MOST_SAMPLES, _MOST_PER_STRAND = 4096, 256  # in one period; past both, what they miss is left to the error bar
 _SAMPLING_SHARE = 0.2  # of what a mode may be unsettled by. It is small because samples are cheap
 # What the samples seem to miss may be kinks between steps, or a transient. These factors on the two errors were
 # enough to cover that on every orbit tried.
@@ -29,6 +29,7 @@ _KINKS_PER_STEP_ERROR, _JUMP_PER_UNSETTLED = 3, 0.5
 # The two lowest modes have slow power-law tails, and would take most of a run's time. So they may keep this many
 # times the others' share of the error. Both are empirical.
 _ALLOWANCE = {0: 16, 1: 5}
+_STRANDS_ALLOWANCE = {0: 3, 1: 4, 2: 2}  # these hold most of the burst from periapsis, and so need most strands
 
 paused: Shelf["Evolution"] = Shelf()
 """Evolutions between their slices, so that each builds its operator and its forcing once."""
@@ -44,10 +45,11 @@ def evolve(
 ) -> Mode:
     """Evolve until the mode is finished, the time is up or a stop is asked for. Resuming changes no bit.
 
-    A mode that turns out to vary too fast for its samples starts again with twice as many. One that was given more
-    than it needs loses them at the end.
+    A mode that turns out to vary too fast for its samples starts again with twice as many, or with more strands.
+    One that was given more samples than it needs loses them at the end.
     """
     least = problem.timeline.cycle
+    least_per_strand = least // problem.source.worldline.strands
     problem = problem.with_cycle(resume.cycle if resume else problem.method.samples(problem.source, least))
     evolution = paused.take((problem, m, resolution)) or Evolution(problem, m, resolution, stop)
     deadline = time.monotonic() + seconds
@@ -58,14 +60,14 @@ def evolve(
     mode = resume or evolution.start()
     while not mode.finished:
         mode = evolution.advance(mode, pause)
-        if mode.finished and evolution.needs_more_samples(mode):
-            problem = problem.with_cycle(2 * mode.cycle)
+        if mode.finished and (cycle := evolution.samples_needed(mode)) > mode.cycle:
+            problem = problem.with_cycle(cycle)
             evolution = Evolution(problem, m, resolution)
             mode = evolution.start()
         if not mode.finished and pause():
             paused.put((problem, m, resolution), evolution)
             return mode
-    return evolution.thinned(mode, least)
+    return evolution.thinned(mode, least_per_strand * problem.source.worldline.strands)
 
 
 class Evolution:
@@ -183,11 +185,14 @@ class Evolution:
         allowed = _ALLOWANCE.get(self.m, 1) * np.array(self.problem.targets.force)
         return bool((timeline.unsettled(mode.force) <= allowed).all())
 
-    def needs_more_samples(self, mode: Mode) -> bool:
-        """Whether the last cycle's force or waveform has harmonics that its samples cannot hold."""
-        if not 1 < mode.cycle <= _MOST_SAMPLES // 2:
-            return False
-        return not self._resolves(mode, _noise(mode))
+    def samples_needed(self, mode: Mode) -> int:
+        """More than it has, if the last cycle's force or waveform has harmonics that those cannot hold."""
+        worldline, noise = self.problem.source.worldline, _noise(mode)
+        allowed = _STRANDS_ALLOWANCE.get(self.m, 1) * np.array(self.problem.targets.between_strands)
+        if (strands := worldline.strands_for(mode.last_cycle(), np.maximum(allowed, noise))) > worldline.strands:
+            return mode.cycle // worldline.strands * strands
+        may_double = 1 < mode.cycle <= max(_MOST_SAMPLES, _MOST_PER_STRAND * worldline.strands) // 2
+        return 2 * mode.cycle if may_double and not self._resolves(mode, noise) else mode.cycle
 
     def thinned(self, mode: Mode, least: int) -> Mode:
         """With the fewest samples that hold it, or that hold it nearly as well as all do."""

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -93,6 +93,8 @@ class Source:
         )
 
     def table(self, resolution: Resolution, m: int, stop: Stop = never) -> PunctureTable:
+        if self.worldline != self.worldline.coarsest:
+            return replace(self, worldline=self.worldline.coarsest).table(resolution, m, stop)
         block = self.block
         while block > _FEW_MODES and block * self.phases * resolution.n_r * resolution.n_theta > _LARGE_TABLE:
             block //= 2

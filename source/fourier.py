@@ -94,9 +94,9 @@ def sizes(f: Array) -> Array:
 
 
 def lacking(f: Array) -> Array:
-    """The sum of the `sizes` that the samples lack, if those go on falling as the last did."""
+    """The sum of the `sizes` that the samples lack, of both signs, if those go on falling as the last did."""
     if len(f) == 1:
         return np.zeros(f.shape[2:])
     before, last = sizes(f)[-2:]
     ratio = last / np.maximum(before, last + TINY)
-    return np.asarray(last * ratio / (1 - np.minimum(ratio, _SLOWEST_FALL)))
+    return np.asarray(2 * last * ratio / (1 - np.minimum(ratio, _SLOWEST_FALL)))

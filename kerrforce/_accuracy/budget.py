@@ -65,7 +65,8 @@ class Budget:
         self._sampling, self._observables = self.recipe.worldline.sampling, self.recipe.observables
         self._quantities = self.recipe.orbit.quantities
         self._last = [ladder[-1] for ladder in ladders]
-        samples, order = max(len(rung.force) for rung in self._last), record.settings.order
+        samples, order = self.recipe.worldline.finest([len(rung.force) for rung in self._last]), record.settings.order
+        self.clock = self.recipe.worldline.sampled_at(samples)
 
         def observed(force: Array) -> Array:
             return self._observables.of(self._sampling.refine(force, samples))

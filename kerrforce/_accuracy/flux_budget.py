@@ -33,7 +33,7 @@ class FluxBudget:
     @functools.cached_property
     def local_losses(self) -> Array:
         """Each mode's mean loss of energy and of angular momentum, from the force: [m, 2]."""
-        orbit, force = self._budget.recipe.worldline, self._budget.on_rungs.swapaxes(0, 1)
+        orbit, force = self._budget.clock, self._budget.on_rungs.swapaxes(0, 1)
         redshift = orbit.motion(orbit.readings(len(force))).proper_dot
         return orbit.mean(force[..., _DISSIPATIVE] * [1, -1] * redshift[:, None, None])
 

@@ -61,10 +61,8 @@ class Record:
 
     @classmethod
     def blank(cls, name: str, given: str, chosen: frozenset[str], recipe: AnyRecipe) -> Self:
-        return cls(name, given, chosen, recipe, _no_tails(recipe))
-
-    def start_again(self, recipe: AnyRecipe) -> None:
-        self.recipe, self.tails, self.tracks = recipe, _no_tails(recipe), {}
+        tails = np.full((recipe.last_stored_tail // 2, recipe.tail_phases, recipe.orbit.quantities), np.nan)
+        return cls(name, given, chosen, recipe, tails)
 
     @property
     def settings(self) -> Settings:
@@ -80,12 +78,9 @@ class Record:
     def shown_phases(self, modes: Iterable[Mode]) -> dict[str, Array]:
         """The axes of a result. They hold these modes, unless the user has fixed their length."""
         least = self.recipe.problem.timeline.cycle
-        count = least if "phases" in self.chosen else max((mode.cycle for mode in modes), default=least)
+        cycles = [] if "phases" in self.chosen and self.recipe.orbit.planar else [mode.cycle for mode in modes]
+        count = self.recipe.worldline.finest(cycles or [least])
         return self.recipe.shown_phases(count)
 
     def tails_at(self, phases: int) -> dict[int, Array]:
         return {2 * n + 2: self.recipe.worldline.resampled(tail, phases) for n, tail in enumerate(self.tails)}
-
-
-def _no_tails(recipe: AnyRecipe) -> Array:
-    return np.full((recipe.last_stored_tail // 2, recipe.tail_phases, recipe.orbit.quantities), np.nan)

@@ -33,13 +33,13 @@ class Solution(ABC):
     scattering: Scattering | None = None
 
     def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
-        self.record, self.settings, self.clock = record, record.settings, record.recipe.worldline
+        self.record, self.settings = record, record.settings
         self.worldline: Orbit = record.recipe.orbit
         self.modes = _usable_modes(record, m_max)
         ladders = [record.tracks[mode.m].rungs for mode in self.modes]
         tail = self.settings.tail if tail is None else _stored_tail(record, tail)
         self.budget = Budget(record, ladders, tail, [mode.last_cycle() for mode in self.modes])
-        self.flux_budget = FluxBudget(self.budget)
+        self.clock, self.flux_budget = self.budget.clock, FluxBudget(self.budget)
         self.partial, self.m_max = not record.complete, len(self.modes) - 1
 
         self.sense, count = math.copysign(1, self.settings.x), self.worldline.quantities

@@ -100,7 +100,7 @@ def compute(
         record = folder.begin(record, force)
         if not record.complete:
             Runner(record, workers, control, folder).run()
-            folder.store(record)
+            folder.finish(record)
         result = Result(record)
         if report and not (folder.table.exists() and folder.page.exists()):
             page.write(result._solution, path)

@@ -1,12 +1,13 @@
 """The recipe for an inclined orbit. Each mode is evolved along strands that cover the torus, by long steps."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
+from kerrforce.solver.steppers.base import Targets
 from kerrforce.source.arrays import Array
 from kerrforce.source.fourier import uniform_phases
 from kerrforce.source.worldlines import InclinedOrbit
@@ -16,7 +17,6 @@ from kerrforce.source.worldlines.strands import Strands, smoothness
 from .evolved import EvolvedRecipe, refuse_all_but_long_steps
 from .recipe import ASPECT, LARGEST_TABLE
 from .schema import MOST_PHASES, MOST_STRANDS, Config
-from .settings import Settings
 
 _DEFAULT_TOLERANCE = 1e-3
 _SHOWN_IN = 16  # the length of a result's chi or psi is a multiple of this
@@ -24,16 +24,14 @@ _SHOWN_IN = 16  # the length of a result's chi or psi is a multiple of this
 # The numbers below were found by trial.
 _TUBE = {2: 0.3, 4: 0.6, 6: 0.75}
 _LADDER = (12, 16, 20, 24, 32, 40, 52, 64)  # a rung costs as its fourth power, so they lie close
+_TOO_STEEP = (0.45, 0.2)  # below each x, one more of the first rungs is so noisy that it is slower than the next
 _TUNED_FOR = 1e-4  # the goal that the steps' length refers to. They shorten as its eighth root
 # The table holds the polar motion's harmonics down to this many e-folds: at least, for each digit, and times e.
 _E_FOLDS_ALONG, _MORE_PER_DIGIT, _MORE_PER_E = 18, 2.5, 3
 _LEAST_PHASES = 16
 # It holds the radial motion's down to this many digits below the goal, and then this many harmonics more.
 _SPARE_DIGITS, _SPARE_HARMONICS = 1, 3
-_STRANDS_PER_ANGLE = 4  # strands beyond that number bring a radial angle to the table for every so many
-_TRIAL_SHARE = 0.15  # of the goal, for what the strands miss of one trial mode
-_MARGIN = 1.1  # on the strands that a trial asks for, so that the next one seldom fails
-_MOST_GROWTH = 5  # of the strands, in all trials
+_STRANDS_SHARE = 0.04  # of the goal, for what the strands miss of one mode
 _TABLE_WEIGHT = 3  # an entry holds both sides of the particle, and half as many functions again
 
 # Typical values, for the forecast.
@@ -41,23 +39,14 @@ _TYPICAL_MODES, _PERIODS_PER_MODE, _SLOWER_STEPS, _SECONDS_PER_ENTRY = 12, 3, 20
 
 
 class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
-    worldline: Strands
     tubes: ClassVar = _TUBE
     chosen_table = LARGEST_TABLE
-    trial_modes = (1, 2)  # the burst from periapsis, and the ringing after it, are strongest in these
 
     def _clock(self) -> Strands:
-        count, least = self.settings.strands or 1, _least_strands(self.orbit, self.goal)
-        return Strands.of(self.orbit, count, min(count, _odd(least + (count - least) / _STRANDS_PER_ANGLE)))
+        return Strands.of(self.orbit, self.settings.strands or 1)
 
-    def after_trial(self, forces: Sequence[Array], noise: Sequence[Array]) -> Settings | None:
-        """More strands, if these are too few. How many the field needs cannot be told from the motion."""
-        strands, most = self.worldline, min(_MOST_GROWTH * _least_strands(self.orbit, self.goal), MOST_STRANDS)
-        allowed = np.maximum(_TRIAL_SHARE * self.goal * self.natural_scale, noise)
-        needed = max(map(strands.enough_for, forces, allowed))
-        if needed <= strands.count or strands.count >= most:
-            return None
-        return dataclasses.replace(self.settings, strands=_odd(min(_MARGIN * needed, most)))
+    def _targets(self) -> Targets:
+        return replace(super()._targets(), between_strands=tuple(_STRANDS_SHARE * self.goal * self.natural_scale))
 
     @classmethod
     def check(cls, config: Config, orbit: InclinedOrbit, long_steps: bool) -> None:
@@ -86,7 +75,7 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
 
     @property
     def table_entries(self) -> int:
-        return self.worldline.tabulated * self.settings.phases
+        return self.worldline.strands * self.settings.phases
 
     @property
     def table_size(self) -> int:
@@ -95,24 +84,23 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
     @property
     def tail_phases(self) -> int:
         """They are those of a force, which is smoother than the puncture across the tube."""
-        return self._samples // 2
+        return self._samples // (4 if self.orbit.e and self.settings.phases > _LEAST_PHASES else 2)
 
     @property
     def _samples(self) -> int:
-        return self.worldline.count * self.settings.phases
+        return self.worldline.strands << math.ceil(math.log2(self.settings.phases))
 
     @property
     def _longest_step(self) -> float:
         return float(super()._longest_step * (self.goal / _TUNED_FOR) ** (1 / 8))
 
     def shown_phases(self, count: int) -> dict[str, Array]:
-        """Uniform psi does not dwell near the poles as the strands do, so a steep orbit needs more of it."""
-        chi = _rounded_up(2 * self.worldline.strands) if self.orbit.e else 1
-        psi = _rounded_up(2 * self.settings.phases / math.sqrt(self.orbit.x))
+        chi = _rounded_up(self.worldline.sampled_at(count).strands) if self.orbit.e else 1
+        psi = _rounded_up(2 * self.settings.phases)
         return {"chi": uniform_phases(chi), "psi": uniform_phases(psi)}
 
     def _rungs(self) -> tuple[Sequence[int], float]:
-        return _LADDER, ASPECT
+        return _LADDER[sum(self.orbit.x < x for x in _TOO_STEEP) :], ASPECT
 
     def forecast(self, heights: list[int] | None) -> tuple[float, int]:
         modes = _TYPICAL_MODES if self.settings.m_max is None else self.settings.m_max + 1
@@ -121,13 +109,8 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
 
 
 def _rounded_up(count: float) -> int:
-    """To the nearest length that a result's axis may have. A rounding error does not count."""
-    return _SHOWN_IN * math.ceil(count / _SHOWN_IN - 0.01)
-
-
-def _odd(count: float) -> int:
-    """The least odd number that is no smaller."""
-    return 2 * math.ceil((count - 1) / 2) + 1
+    """To the nearest length that a result's axis may have."""
+    return _SHOWN_IN * math.ceil(count / _SHOWN_IN)
 
 
 def _least_strands(orbit: InclinedOrbit, goal: float) -> int:

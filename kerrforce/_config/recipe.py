@@ -70,17 +70,14 @@ class Recipe(ABC, Generic[Orbit]):
     chosen_table: ClassVar[int] = LARGEST_TABLE // 3
     """The largest table that a run climbs to by itself."""
 
-    trial_modes: ClassVar[tuple[int, ...]] = ()
-    """Those that are computed first, on the coarsest grid, to see whether the default settings will do."""
-
     study_grids: ClassVar[Mapping[int, int]]
     """By the puncture's order, the n_theta from which a convergence study is in its asymptotic range."""
 
     def __init__(self, settings: Settings, orbit: Orbit) -> None:
         self.settings, self.orbit = settings, orbit
         self.long_steps = settings.stepper == "implicit"
-        self.goal = settings.tolerance or self.default_goals[settings.order]
         self.worldline = self._clock()
+        self.goal = settings.tolerance or self.default_goals[settings.order]
         self.natural_scale = self.force_scale(self.orbit)
 
     @functools.cached_property
@@ -200,10 +197,6 @@ class Recipe(ABC, Generic[Orbit]):
         return {"chi": fourier.uniform_phases(count)}
 
     # For the planner
-
-    def after_trial(self, forces: Sequence[Array], noise: Sequence[Array]) -> Settings | None:
-        """Those to start again with, if any, given the trial modes' forces and their errors in time."""
-        return None
 
     @property
     @abstractmethod

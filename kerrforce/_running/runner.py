@@ -10,7 +10,6 @@ import numpy as np
 
 from kerrforce._accuracy.plan import rounds
 from kerrforce._accuracy.record import Record, Track
-from kerrforce._config.resolve import recipe_for
 from kerrforce._storage.folder import Folder
 from kerrforce.regularization import m_modes
 from kerrforce.solver.evolution import evolve
@@ -44,7 +43,6 @@ class _Goal:
 
     heights: list[int]
     then_evolve: bool
-    with_tails: bool
 
     def steps_left(self, m: int, track: Track) -> int:
         return max(self.heights[m] - len(track.rungs), 0) + (self.then_evolve and not track.evolved)
@@ -53,14 +51,14 @@ class _Goal:
 class Runner:
     def __init__(self, record: Record, workers: Workers, control: Control, folder: Folder | None = None) -> None:
         self.record, self.workers, self.control, self.folder = record, workers, control, folder
+        self.recipe, self.ladder = record.recipe, record.recipe.ladder
         self._running: dict[Future[Any], Task] = {}
         self._unsaved: set[int | None] = set()  # values of m; None stands for the tails
         self._saved_at, self._ending = time.monotonic(), False
 
     def run(self) -> None:
-        announce(self.record.recipe, self.workers.slots)
-        self.try_out()
-        recipe, tracks = self.record.recipe, self.record.tracks
+        recipe, tracks = self.recipe, self.record.tracks
+        announce(recipe, self.workers.slots)
         for number, heights in enumerate(rounds(self.record)):
             self.climb(heights, "Modes" if number == 0 else "Refining")
         while len(tracks.get(len(heights), Track()).rungs) > 1:  # another release's plan may have asked for more
@@ -71,24 +69,9 @@ class Runner:
         self.record.tracks = {m: tracks[m] for m in range(len(heights))}
         self.record.complete = True
 
-    def try_out(self) -> None:
-        """Compute the trial modes, and start again while they ask for it. Strands that the user chose stay."""
-        record = self.record
-        while (trial := record.recipe.trial_modes) and "strands" not in record.chosen:
-            self.climb([int(m in trial) for m in range(max(trial) + 1)], "Trial", with_tails=False)
-            rungs = [record.tracks[m].rungs[0] for m in trial]
-            noise = [rung.unsettled + rung.time_step_error for rung in rungs]
-            if not (settings := record.recipe.after_trial([rung.force for rung in rungs], noise)):
-                return
-            record.start_again(recipe_for(settings))
-            self._unsaved.clear()
-            if self.folder:
-                self.folder.store(record)
-            announce(record.recipe, self.workers.slots)
-
-    def climb(self, heights: list[int], label: str, then_evolve: bool = False, with_tails: bool = True) -> None:
+    def climb(self, heights: list[int], label: str, then_evolve: bool = False) -> None:
         """Bring each mode m to heights[m] rungs, and compute any tails that are missing."""
-        goal = _Goal(heights, then_evolve, with_tails)
+        goal = _Goal(heights, then_evolve)
         for m in range(len(heights)):
             self.record.tracks.setdefault(m, Track())
         try:
@@ -99,7 +82,7 @@ class Runner:
         except BaseException:
             self._wind_down(_GRACE)
             raise
-        if self._running or self._waiting(goal) or self._missing_tails(goal):
+        if self._running or self._waiting(goal) or self._missing_tails():
             self._wind_down(0 if self.workers.absent() else _GRACE)
             raise Unfinished(f"Stopped before the end. {self._how_to_go_on()}")
 
@@ -144,14 +127,12 @@ class Runner:
 
         m = 0 runs ahead: it is the slowest, and builds each grid's table while the others are busy.
         """
-        tracks, block = self.record.tracks, self.record.recipe.modes_per_table
+        tracks, block = self.record.tracks, self.recipe.modes_per_table
         idle = (m for m in range(len(goal.heights)) if m not in self._running.values())
         waiting = (m for m in idle if goal.steps_left(m, tracks[m]))
         return sorted(waiting, key=lambda m: (not tracks[m].checkpoint, m > 0, m // block, len(tracks[m].rungs), m))
 
-    def _missing_tails(self, goal: _Goal) -> list[tuple[int, ...]]:
-        if not goal.with_tails:
-            return []
+    def _missing_tails(self) -> list[tuple[int, ...]]:
         busy = {phase for task in self._running.values() if isinstance(task, tuple) for phase in task}
         missing = [int(phase) for phase in np.flatnonzero(np.isnan(self.record.tails[0, :, 0])) if phase not in busy]
         return [tuple(missing[start : start + _PHASES_PER_JOB]) for start in range(0, len(missing), _PHASES_PER_JOB)]
@@ -160,21 +141,20 @@ class Runner:
         """One mode goes first, to build the table. The tails, which need none, fill the other slots meanwhile."""
         modes = self._waiting(goal)
         ahead = 0 if self._running else 1
-        tasks: list[Task] = [*modes[:ahead], *self._missing_tails(goal), *modes[ahead:]]
+        tasks: list[Task] = [*modes[:ahead], *self._missing_tails(), *modes[ahead:]]
         for task in tasks[: self.workers.slots - len(self._running)]:
             self._running[self.workers.submit(self._job(task, goal), self._stopping)] = task
 
     def _job(self, task: Task, goal: _Goal) -> Job:
-        recipe = self.record.recipe
         if isinstance(task, tuple):
-            clock = recipe.worldline.readings(recipe.tail_phases)[list(task)]
-            return functools.partial(_tails, recipe.problem.source, recipe.last_stored_tail, clock)
+            clock = self.recipe.worldline.readings(self.recipe.tail_phases)[list(task)]
+            return functools.partial(_tails, self.recipe.problem.source, self.recipe.last_stored_tail, clock)
         track = self.record.tracks[task]
         new_rung = len(track.rungs) < goal.heights[task]
-        problem = recipe.on_rung(len(track.rungs)) if new_rung else recipe.problem
+        problem = self.recipe.on_rung(len(track.rungs)) if new_rung else self.recipe.problem
         if track.mode:  # a finer grid needs as many samples
             problem = problem.with_cycle(track.mode.cycle)
-        resolution = recipe.ladder[len(track.rungs) - (not new_rung)]
+        resolution = self.ladder[len(track.rungs) - (not new_rung)]
         resume = track.checkpoint if track.checkpoint and track.checkpoint.resolution == resolution else None
         size = sum(values.nbytes for values in resume.interim.values()) if resume else 0
         return functools.partial(evolve, problem, task, resolution, resume, self.control.seconds(size))

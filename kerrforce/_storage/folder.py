@@ -107,8 +107,7 @@ class Folder:
                 content + hashlib.sha256(content).digest(),
             )
 
-    def store(self, record: Record) -> None:
-        """The whole record, in place of all that was saved before."""
+    def finish(self, record: Record) -> None:
         write_file(self.modes, hdf5.encode(record))
         self._clear_checkpoints()
 

@@ -149,11 +149,10 @@ def _grids_for(recipe: AnyRecipe, levels: int) -> list[Resolution]:
 
 
 def _measure(record: Record, grids: list[Resolution], workers: Workers, control: Control) -> Convergence:
-    runner = Runner(record, workers, control)
-    runner.try_out()
     settings = dataclasses.replace(record.settings, tolerance=record.recipe.goal / _EXTRA_SETTLING)
-    record.start_again(recipe_for(settings))
-    record.recipe.ladder = grids
+    record = dataclasses.replace(record, recipe=recipe_for(settings))
+    runner = Runner(record, workers, control)
+    runner.ladder = grids
     count = _FIRST_MODES if settings.m_max is None else settings.m_max + 1
     sizes = np.array([grid.n_theta for grid in grids], float)
     while True:

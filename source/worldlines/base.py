@@ -3,8 +3,9 @@
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -193,6 +194,23 @@ class Worldline(ABC):
     def joints(self) -> Array:
         """The field at the start of each strand, from those at the ends of all: [start, end]."""
         return np.ones((1, 1))
+
+    def sampled_at(self, count: int) -> Self:
+        """The one whose clock this many samples are uniform on. Their number tells how many strands they lie on."""
+        return self
+
+    def finest(self, counts: Collection[int]) -> int:
+        """The fewest samples that hold all that these numbers of them do."""
+        return max(counts)
+
+    @property
+    def coarsest(self) -> Self:
+        """With the fewest strands. The source is tabulated for that one."""
+        return self
+
+    def strands_for(self, force: Array, error: Array) -> int:
+        """These, or as many more as keep `between_strands` within this error."""
+        return 1
 
     def between_strands(self, force: Array) -> Array:
         """A bound on the error of each quantity from having no more of them, given the force at uniform readings."""

@@ -77,8 +77,8 @@ class _OnTheTorus(Entries):
 
     def __init__(self, worldline: Strands, count: int) -> None:
         super().__init__(worldline, count)
-        self._shape = 2 * count // worldline.tabulated, worldline.tabulated
-        self.last_harmonic *= worldline.count / worldline.tabulated
+        self._shape = 2 * count // worldline.least, worldline.least
+        self.last_harmonic *= worldline.count / worldline.least
         self._q, self._angle = (
             part.ravel() for part in np.meshgrid(*map(fourier.uniform_phases, self._shape), indexing="ij")
         )

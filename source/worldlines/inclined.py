@@ -174,16 +174,6 @@ class InclinedOrbit(Worldline):
         psi_rate = np.sqrt(a * a * (1 - E * E) * sin2 + self._constants.total**2)
         return cos, psi_rate, np.array([a * (L - a * E * sin2), L / sin2 - a * E, (a * cos) ** 2])
 
-    @functools.cached_property
-    def _polar(self) -> PhaseIntegrals:
-        """Mino time, and the polar parts of (t, phi, proper time)."""
-
-        def rates(psi: Array) -> Array:
-            _, psi_rate, parts = self._polar_rates(psi)
-            return np.asarray(np.array([np.ones_like(psi_rate), *parts]) / psi_rate)
-
-        return PhaseIntegrals(rates)
-
     @property
     def _radial_frequency(self) -> float:
         return 2 * np.pi / float(_radial(self, None).whole[0])
@@ -196,11 +186,11 @@ class InclinedOrbit(Worldline):
 
     def angle_gained(self, psi: ArrayLike) -> Array:
         """While the polar phase goes from 0 to this."""
-        return np.asarray(self._radial_frequency * self._polar(psi)[0])
+        return np.asarray(self._radial_frequency * _polar(self)(psi)[0])
 
     def psi_reaching(self, chi: ArrayLike) -> Array:
         """The polar phase that is gained while the radial one goes from 0 to this."""
-        return self._polar.invert_first(_radial(self, None)(chi)[0])
+        return _polar(self).invert_first(_radial(self, None)(chi)[0])
 
     def angle_per_psi(self, psi: Array) -> Array:
         return self._radial_frequency / self._polar_rates(psi)[1]
@@ -222,7 +212,7 @@ class InclinedOrbit(Worldline):
     def gained(self, chi: ArrayLike, psi: ArrayLike, chart: Chart | None = None) -> Array:
         """Between two points of one orbit, (t, phi, proper time) grow by the difference of this."""
         chi, psi = np.broadcast_arrays(chi, psi)
-        return np.asarray(_radial(self, chart)(chi)[1:] + self._polar(psi)[1:])
+        return np.asarray(_radial(self, chart)(chi)[1:] + _polar(self)(psi)[1:])
 
     # Along the orbit through chi = psi = 0
 
@@ -253,13 +243,13 @@ class InclinedOrbit(Worldline):
     @functools.cached_property
     def _mean_rates(self) -> list[float]:
         """Those of (t, phi, proper time), in Mino time."""
-        radial, polar = _radial(self, None).whole, self._polar.whole
+        radial, polar = _radial(self, None).whole, _polar(self).whole
         return [float(rate) for rate in radial[1:] / radial[0] + polar[1:] / polar[0]]
 
     @property
     def period(self) -> float:
         """The polar one."""
-        return self._mean_rates[0] * float(self._polar.whole[0])
+        return self._mean_rates[0] * float(_polar(self).whole[0])
 
     @property
     def radial_period(self) -> float:
@@ -326,5 +316,16 @@ def _radial(orbit: InclinedOrbit, chart: Chart | None) -> PhaseIntegrals:
     def rates(chi: Array) -> Array:
         _, _, chi_rate, parts = orbit._radial_rates(chi, chart)
         return np.asarray(np.array([np.ones_like(chi_rate), *parts]) / chi_rate)
+
+    return PhaseIntegrals(rates)
+
+
+@functools.lru_cache(16)
+def _polar(orbit: InclinedOrbit) -> PhaseIntegrals:
+    """Mino time, and the polar parts of the same."""
+
+    def rates(psi: Array) -> Array:
+        _, psi_rate, parts = orbit._polar_rates(psi)
+        return np.asarray(np.array([np.ones_like(psi_rate), *parts]) / psi_rate)
 
     return PhaseIntegrals(rates)

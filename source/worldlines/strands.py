@@ -7,8 +7,8 @@ field at each start follows from those at the ends, by Fourier interpolation, on
 
 import functools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -25,8 +25,9 @@ MIRROR = np.array([1, 1, 1, 1, -1])
 
 _DWELL_POWER = 0.7  # by trial, that which needs the fewest entries on steep orbits
 _QUICK_TURN = 2.7  # by trial, so that steps of the usual length seldom need halving
-_ERROR_PER_HARMONIC = 4  # one that the strands lack has two signs, and is both missing and aliased
 _FLATTEST = 3  # the power with which the harmonics fall, where the burst from a close periapsis rules them
+_MARGIN = 1.5  # on the error, when strands are added, so that a mode seldom starts again twice
+_MOST_GROWTH = 5  # of their count; past this, what they miss is left to the error bar
 _ROUNDING = 1e-9  # of a strand; a reading this close to a joint is on it
 
 
@@ -40,14 +41,14 @@ class Strands(Worldline):
 
     orbit: InclinedOrbit
     count: int  # odd, so that every harmonic across the strands can be turned
-    tabulated: int  # radial angles in the table of the source, which is smoother than the field. Odd too
+    least: int  # the count that every mode begins with, and the radial angles in the table of the source
 
     stationary = False
     planar = False
 
     @classmethod
-    def of(cls, orbit: InclinedOrbit, count: int, tabulated: int) -> Self:
-        return cls(orbit.a, orbit, count, tabulated)
+    def of(cls, orbit: InclinedOrbit, count: int) -> Self:
+        return cls(orbit.a, orbit, count, count)
 
     @property
     def strands(self) -> int:
@@ -189,13 +190,32 @@ class Strands(Worldline):
         return self.count * np.pi * max(_QUICK_TURN / smoothness(self.orbit), (1 - self.orbit.e) ** -0.5)
 
     def between_strands(self, force: Array) -> Array:
-        return _ERROR_PER_HARMONIC * fourier.lacking(self.sampling.grid(force))
+        """A harmonic that they lack is both missing and aliased."""
+        return 2 * fourier.lacking(self.sampling.grid(force))
 
-    def enough_for(self, force: Array, error: Array) -> float:
-        """The count at which `between_strands` would be this, if the force's harmonics go on falling as a power."""
+    def strands_for(self, force: Array, error: Array) -> int:
+        """The force's harmonics are taken to go on falling as a power."""
+        excess = self.between_strands(force) / error
+        if excess.max() <= 1:
+            return self.count
         sizes = fourier.sizes(self.sampling.grid(force)) + TINY
         power = np.maximum(np.log2(sizes[len(sizes) // 2] / sizes[-1]), _FLATTEST)
-        return float(self.count * np.max((self.between_strands(force) / error) ** (1 / power)))
+        needed = min(self.count * np.max((_MARGIN * excess) ** (1 / power)), _MOST_GROWTH * self.least)
+        return 2 * math.ceil((needed - 1) / 2) + 1
+
+    def sampled_at(self, count: int) -> Self:
+        """Each strand has a power of two of them."""
+        return self if _odd_part(count) == self.count else replace(self, count=_odd_part(count))
+
+    def finest(self, counts: Collection[int]) -> int:
+        return max(map(_odd_part, counts)) * max(count // _odd_part(count) for count in counts)
+
+    @property
+    def coarsest(self) -> Self:
+        return self.sampled_at(self.least)
+
+    def resampled(self, force: Array, count: int) -> Array:
+        return self.sampling.refine(force, count)
 
     def mean(self, values: Array) -> Array:
         """The values must be even under reflection."""
@@ -210,6 +230,10 @@ class Strands(Worldline):
 def smoothness(orbit: InclinedOrbit) -> float:
     """About how many e-folds the motion loses with each harmonic of q."""
     return math.atanh(math.sqrt(orbit.x))
+
+
+def _odd_part(count: int) -> int:
+    return count // (count & -count)
 
 
 def _rescaled(angle: Array, factor: float) -> Array:
@@ -231,6 +255,7 @@ class Lattice:
     """The `Sampling` of strands. It takes a force [sample, ..., quantity], or one series that reflection leaves alone.
 
     The samples are a sheared lattice on half the torus. A *grid* is uniform on all of it: [radial angle, q, ...].
+    `grid` and `refine` take samples on any number of strands.
     """
 
     strands: Strands
@@ -244,7 +269,8 @@ class Lattice:
         """`image` is what reflection makes of f, if that is not as for a force."""
         if image is None:
             image = f * MIRROR if f.ndim > 1 else f
-        count, order = self.strands.count, np.argsort(self.strands.places)
+        own = self.strands.sampled_at(len(f))
+        count, order = own.count, np.argsort(own.places)
         halves = [np.roll(half, len(f) // 2 - 1, axis=0).reshape(count, -1, *f.shape[1:])[order] for half in (f, image)]
         return np.roll(torus.shifted(np.concatenate(halves, axis=1), -self._shear(len(f) // count)), 1, axis=1)
 
@@ -266,7 +292,9 @@ class Lattice:
     def refine(self, f: Array, count: int) -> Array:
         if count == len(f):
             return f
-        return self._samples(self._along_q(lambda g: fourier.refine(g, 2 * count // self.strands.count), f))
+        finer = self.strands.sampled_at(count)
+        grid = self._along_q(lambda g: fourier.refine(g, 2 * count // finer.count), f)
+        return finer.sampling._samples(fourier.refine(grid, finer.count))
 
     def by_the_clock(self, table: Array) -> Array:
         """The derivative along the strands, of table[q, radial angle, ...]."""

@@ -8,11 +8,10 @@ import kerrgeopy
 import numpy as np
 import pytest
 import xarray
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from reference import rows, table
 
 import kerrforce
-from kerrforce._config import inclined as recipe
 
 ORBITS = [(0.5, 10, 0, 0.5), (0.9, 7, 0, 0.8), (0.5, 10, 0.2, 0.8)]
 COLUMNS = "Phi_R", "F_t", "F_r", "F_phi", "F_theta"
@@ -80,7 +79,7 @@ def test_a_spherical_orbit_stays_so(spherical):
 def test_the_waveform_carries_the_flux(spherical):
     """Its mean over phi and over a polar period is the mean over all times."""
     result, (cosines, weights), step = spherical[0], np.polynomial.legendre.leggauss(16), 0.01
-    u, phi = result.orbit.period * np.arange(16)[:, None, None] / 16, np.arange(24)[:, None] * np.pi / 12
+    u, phi = result.orbit.period * np.arange(64)[:, None, None] / 64, np.arange(24)[:, None] * np.pi / 12
     early, late = (result.waveform(u + shift, np.arccos(cosines), phi) for shift in (-step, step))
     power = np.mean(((late - early) / (2 * step)) ** 2 @ weights / 2)
     assert_allclose(power, result.flux.energy_infinity, rtol=1e-4)
@@ -115,7 +114,15 @@ def test_a_sweep_over_x_passes_through_the_plane_and_mirrors_retrograde_orbits(t
     kerrforce.sweep(a=0, p=12, **SMALL, sweep={"x": [1, 0.9, -0.9]}, out=tmp_path)
     flat, forwards, backwards = table(tmp_path)
     assert float(flat["F_theta"]) == 0 != float(forwards["F_theta"])
-    for name, sign in {"F_t": 1, "F_theta": 1, "F_phi": -1, "L": -1, "Q": 1, "L_rate": -1, "Q_rate": 1}.items():
+    for name, sign in {
+        "F_t": 1,
+        "F_theta": 1,
+        "F_phi": -1,
+        "L": -1,
+        "Q": 1,
+        "mean_L_rate": -1,
+        "mean_Q_rate": 1,
+    }.items():
         assert float(backwards[name]) == sign * float(forwards[name]), name
 
 
@@ -156,15 +163,13 @@ def test_a_slight_tilt_approaches_the_plane():
 
 
 @pytest.mark.slow
-def test_a_trial_adds_strands_and_they_are_stored(tmp_path, monkeypatch, no_page):
-    monkeypatch.setattr(recipe, "_SPARE_HARMONICS", 0)
-    monkeypatch.setattr(recipe, "_SPARE_DIGITS", -1)
+def test_a_mode_takes_the_strands_that_it_needs(tmp_path):
     orbit, settings = (0.5, 10, 0.2, 0.9), SMALL | {"tolerance": 1e-2}
-    result = run(orbit, **settings, out=tmp_path)
-    chosen = result._solution.settings.strands
-    assert chosen > recipe._least_strands(result._solution.worldline, 1e-2)
-    assert_array_equal(run(orbit, **settings, out=tmp_path).F_r, result.F_r)
-    assert_array_equal(run(orbit, **settings, strands=chosen).F_r, result.F_r)
+    grown, many = run(orbit, **settings, strands=7, out=tmp_path), run(orbit, **settings, strands=21)
+    assert grown._solution.clock.strands > 7
+    gap = abs(np.subtract(grown.at(CHI, psi=PSI), many.at(CHI, psi=PSI))).max(axis=1)
+    assert (gap < np.add(grown.budget["source_table"], grown.budget["settling"])).all()
+    assert kerrforce.load(tmp_path).to_dict() == grown.to_dict()
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Inclined geodesics, and the strands that cover their torus."""
 
+import pickle
+
 import kerrgeopy
 import numpy as np
 import pytest
@@ -73,17 +75,19 @@ def made_up_force(strands, chi, psi):
 
 @given(st.floats(5, 30), st.sampled_from([7, 9, 15, 21]), phases, phases)
 def test_strands_cover_the_torus(p, count, chi, psi):
-    strands = Strands.of(bound_orbit(0.9, p, 0.3, 0.7), count, count)
+    strands = Strands.of(bound_orbit(0.9, p, 0.3, 0.7), count)
     samples = made_up_force(strands, *strands.sample_phases(8 * count))
     assert_allclose(strands.at_phases(samples, chi, psi), made_up_force(strands, chi, psi), atol=1e-9)
-    finer = made_up_force(strands, *strands.sample_phases(16 * count))
-    assert_allclose(strands.sampling.refine(samples, 16 * count), finer, atol=1e-9)
+    more = strands.finest([16 * count, 8 * (count + 4)])
+    finer = made_up_force(strands, *strands.sampled_at(more).sample_phases(more))
+    assert_allclose(strands.sampling.refine(samples, more), finer, atol=1e-9)
+    assert pickle.loads(pickle.dumps(strands)) == strands  # as for another process
 
 
 @pytest.mark.parametrize("p", [10.8, 8, 13])
 def test_joints_hold_on_a_resonance_and_off_it(p):
     """With no spin and a small e, the radial frequency at p = 10.8 is 2/3 of the polar one."""
-    strands = Strands.of(bound_orbit(0, p, 1e-6, 0.6), 9, 9)
+    strands = Strands.of(bound_orbit(0, p, 1e-6, 0.6), 9)
     start, end = (
         made_up_force(strands, *strands.phases(strands.angle_on(np.arange(9), q), q))
         for q in np.outer([0, np.pi], [1] * 9)
@@ -96,4 +100,4 @@ def test_what_strands_lack_is_estimated_from_their_last_harmonics(fall):
     k = np.arange(400)
     shifted = fourier.uniform_phases(15)[:, None] + np.linspace(0, 1, 8)  # as the columns of a lattice are
     samples = np.cos(np.multiply.outer(shifted, k)) @ fall(k)
-    assert 0.5 < 2 * fourier.lacking(samples) / fall(k[8:]).sum() < 3
+    assert 0.5 < fourier.lacking(samples) / fall(k[8:]).sum() < 3

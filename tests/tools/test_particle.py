@@ -12,7 +12,7 @@ T = 40.0
 
 def near(particle, eps):
     r, phi = particle.position(T)
-    return T, r + 3 * eps, particle.theta(T) + 0.5 * eps, phi - 0.4 * eps
+    return T, r + 3 * eps, particle.theta(T) - 0.5 * eps, phi - 0.4 * eps
 
 
 @pytest.mark.parametrize(("e", "x"), [(0, 1), (0.4, 1), (0.4, -1), (0, 0.7), (0.4, -0.6)])
@@ -41,7 +41,7 @@ def test_half_a_polar_period_later_the_source_is_its_mirror_image():
     _, r, theta, phi = near(particle, np.array([-0.3, 0.1, 0.2]))
     mirrored = later, r, np.pi - theta, phi + particle.position(later)[1] - particle.position(T)[1]
     for function in particle.singular_field, particle.puncture, particle.effective_source:
-        assert_allclose(function(*mirrored), function(T, r, theta, phi), rtol=1e-6)
+        assert_allclose(function(*mirrored), function(T, r, theta, phi), rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("x", [1, 0.7])
