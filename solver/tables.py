@@ -93,8 +93,8 @@ class Source:
         )
 
     def table(self, resolution: Resolution, m: int, stop: Stop = never) -> PunctureTable:
-        if self.worldline != self.worldline.coarsest:
-            return replace(self, worldline=self.worldline.coarsest).table(resolution, m, stop)
+        if self.worldline != self.worldline.tabulated:
+            return replace(self, worldline=self.worldline.tabulated).table(resolution, m, stop)
         block = self.block
         while block > _FEW_MODES and block * self.phases * resolution.n_r * resolution.n_theta > _LARGE_TABLE:
             block //= 2

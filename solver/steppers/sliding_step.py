@@ -13,8 +13,9 @@ from .implicit_step import Polar, Solved, Step, Waves, eigenbasis, memory_for, s
 from .lanes import aligned_zeros
 from .radau import STAGES
 
-# The iteration's remainder is the root mean square over the grid, times this to cover its value at the particle.
-_PEAK_OVER_MEAN = 2
+# The iteration's remainder is the root mean square over the grid, times this. That covers its value at the particle,
+# and its roughness there: with a smaller factor, modes took twice as long to settle.
+_PEAK_OVER_MEAN = 10
 # What it leaves at null infinity is short polar waves, which never come back. It counts this many times less.
 _FAR_DISCOUNT = 30
 

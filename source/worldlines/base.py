@@ -204,8 +204,8 @@ class Worldline(ABC):
         return max(counts)
 
     @property
-    def coarsest(self) -> Self:
-        """With the fewest strands. The source is tabulated for that one."""
+    def tabulated(self) -> Self:
+        """The one whose clock the source's table is uniform on."""
         return self
 
     def strands_for(self, force: Array, error: Array) -> int:

@@ -110,7 +110,8 @@ class _OnTheTorus(Entries):
         strand, q = (part.ravel() for part in np.broadcast_arrays(strand, np.pi * (step + fractions) / per_strand))
         angle = strands.angle_on(strand, q)
         shared = len(fractions) if places.step == per_strand else len(q)
-        along = torus.weights(self._shape[0], np.r_[q[:shared], q[:shared] + np.pi])
+        in_the_table = strands.tabulated.q(strands.psi(q[:shared]))
+        along = torus.weights(self._shape[0], np.r_[in_the_table, in_the_table + np.pi])
         across = torus.weights(self._shape[1], angle).reshape(-1, shared, self._shape[1]).swapaxes(0, 1)
 
         def read(table: Array) -> Array:

@@ -23,8 +23,10 @@ from .inclined import InclinedOrbit
 MIRROR = np.array([1, 1, 1, 1, -1])
 """What reflection in the equatorial plane does to (Phi, F_t, F_r, F_phi, F_theta)."""
 
-_DWELL_POWER = 0.7  # by trial, that which needs the fewest entries on steep orbits
-_QUICK_TURN = 2.7  # by trial, so that steps of the usual length seldom need halving
+# By trial, the power that needs the fewest entries in a table. It suits the steps of a spherical orbit too. On an
+# eccentric one they err most where a fast periapsis crosses the equator, and so their clock dwells less at the poles.
+_DWELL_POWER = 0.7
+_QUICK_TURN, _HASTE = 2.7, 1.3  # by trial, so that steps of the usual length seldom need halving
 _FLATTEST = 3  # the power with which the harmonics fall, where the burst from a close periapsis rules them
 _MARGIN = 1.5  # on the error, when strands are added, so that a mode seldom starts again twice
 _MOST_GROWTH = 5  # of their count; past this, what they miss is left to the error bar
@@ -36,19 +38,20 @@ class Strands(Worldline):
     """The clock runs through all the strands as it advances by 2 pi. A joint belongs to the strand that ends there.
 
     Along a strand it is uniform in q, where tan(psi)/tan(q) is a power of x. That dwells near the poles, where the
-    particle turns fast in phi, and makes the motion as smooth there as at the equator.
+    particle turns fast in phi.
     """
 
     orbit: InclinedOrbit
     count: int  # odd, so that every harmonic across the strands can be turned
     least: int  # the count that every mode begins with, and the radial angles in the table of the source
+    dwell_power: float
 
     stationary = False
     planar = False
 
     @classmethod
     def of(cls, orbit: InclinedOrbit, count: int) -> Self:
-        return cls(orbit.a, orbit, count, count)
+        return cls(orbit.a, orbit, count, count, _DWELL_POWER * (1 - orbit.e))
 
     @property
     def strands(self) -> int:
@@ -58,7 +61,7 @@ class Strands(Worldline):
 
     @property
     def _dwell(self) -> float:
-        return float(self.orbit.x**_DWELL_POWER)
+        return float(self.orbit.x**self.dwell_power)
 
     def psi(self, q: ArrayLike) -> Array:
         return _rescaled(np.asarray(q, float), self._dwell)
@@ -187,7 +190,8 @@ class Strands(Worldline):
     @property
     def dynamical_times(self) -> float:
         """On a steep orbit the turn at the poles is quicker than the motion in r, and stands in for one."""
-        return self.count * np.pi * max(_QUICK_TURN / smoothness(self.orbit), (1 - self.orbit.e) ** -0.5)
+        e = self.orbit.e
+        return self.count * np.pi * max(_QUICK_TURN * (1 + _HASTE * e * e) / smoothness(self.orbit), (1 - e) ** -0.5)
 
     def between_strands(self, force: Array) -> Array:
         """A harmonic that they lack is both missing and aliased."""
@@ -211,8 +215,8 @@ class Strands(Worldline):
         return max(map(_odd_part, counts)) * max(count // _odd_part(count) for count in counts)
 
     @property
-    def coarsest(self) -> Self:
-        return self.sampled_at(self.least)
+    def tabulated(self) -> Self:
+        return replace(self, count=self.least, dwell_power=_DWELL_POWER)
 
     def resampled(self, force: Array, count: int) -> Array:
         return self.sampling.refine(force, count)

@@ -10,9 +10,9 @@ from kerrforce.source.worldlines import UnboundOrbit, bound_orbit
 T = 40.0
 
 
-def near(particle, eps):
+def near(particle, eps, side=1):
     r, phi = particle.position(T)
-    return T, r + 3 * eps, particle.theta(T) - 0.5 * eps, phi - 0.4 * eps
+    return T, r + 3 * eps, particle.theta(T) + 0.5 * side * eps, phi - 0.4 * eps
 
 
 @pytest.mark.parametrize(("e", "x"), [(0, 1), (0.4, 1), (0.4, -1), (0, 0.7), (0.4, -0.6)])
@@ -48,11 +48,9 @@ def test_half_a_polar_period_later_the_source_is_its_mirror_image():
 @pytest.mark.parametrize("order", [2, 4, 6])
 def test_orders_of_the_source_and_of_the_puncture(order, x):
     particle = Particle(0.6, 8, 0.3, x, order=order)
-    points = near(particle, np.array([0.2, 0.1]))  # any closer, and the gap of order 6 is rounding
-    source, gap = (
-        particle.effective_source(*points),
-        particle.puncture(*points) - particle.singular_field(*points),
-    )
+    points = near(particle, np.array([0.2, 0.1]), np.array([[1], [-1]]))  # any closer, and order 6 is rounding
+    source = np.hypot(*particle.effective_source(*points))
+    gap = np.hypot(*particle.puncture(*points) - particle.singular_field(*points))
     assert abs(np.log2(source[0] / source[1]) - (order - 1)) < 0.4
     assert abs(np.log2(gap[0] / gap[1]) - (order + 1)) < 0.4
 
