@@ -26,6 +26,7 @@ _SAMPLING_SHARE = 0.2  # of what a mode may be unsettled by. It is small because
 # What the samples seem to miss may be kinks between steps, or a transient. These factors on the two errors were
 # enough to cover that on every orbit tried.
 _KINKS_PER_STEP_ERROR, _JUMP_PER_UNSETTLED = 3, 0.5
+_NOISE_ACROSS_STRANDS = 0.15  # of that noise. It is local, and so little of it reaches any one harmonic
 # The two lowest modes have slow power-law tails, and would take most of a run's time. So they may keep this many
 # times the others' share of the error. Both are empirical.
 _ALLOWANCE = {0: 16, 1: 5}
@@ -187,12 +188,13 @@ class Evolution:
 
     def samples_needed(self, mode: Mode) -> int:
         """More than it has, if the last cycle's force or waveform has harmonics that those cannot hold."""
-        worldline, noise = self.problem.source.worldline, _noise(mode)
+        worldline = self.problem.source.worldline
         allowed = _STRANDS_ALLOWANCE.get(self.m, 1) * np.array(self.problem.targets.between_strands)
-        if (strands := worldline.strands_for(mode.last_cycle(), np.maximum(allowed, noise))) > worldline.strands:
+        allowed = np.maximum(allowed, _NOISE_ACROSS_STRANDS * _noise(mode))
+        if (strands := worldline.strands_for(mode.last_cycle(), allowed)) > worldline.strands:
             return mode.cycle // worldline.strands * strands
         may_double = 1 < mode.cycle <= max(_MOST_SAMPLES, _MOST_PER_STRAND * worldline.strands) // 2
-        return 2 * mode.cycle if may_double and not self._resolves(mode, noise) else mode.cycle
+        return 2 * mode.cycle if may_double and not self._resolves(mode, _noise(mode)) else mode.cycle
 
     def thinned(self, mode: Mode, least: int) -> Mode:
         """With the fewest samples that hold it, or that hold it nearly as well as all do."""

@@ -24,14 +24,14 @@ _SHOWN_IN = 16  # the length of a result's chi or psi is a multiple of this
 # The numbers below were found by trial.
 _TUBE = {2: 0.3, 4: 0.6, 6: 0.75}
 _LADDER = (12, 16, 20, 24, 32, 40, 52, 64)  # a rung costs as its fourth power, so they lie close
-_TOO_STEEP = (0.45, 0.2)  # below each x, one more of the first rungs is so noisy that it is slower than the next
+_STEEP = 0.45  # below this x, the first rung is so noisy that it is slower than the second
 _TUNED_FOR = 1e-4  # the goal that the steps' length refers to. They shorten as its eighth root
 # The table holds the polar motion's harmonics down to this many e-folds: at least, for each digit, and times e.
 _E_FOLDS_ALONG, _MORE_PER_DIGIT, _MORE_PER_E = 18, 2.5, 3
 _LEAST_PHASES = 16
 # It holds the radial motion's down to this many digits below the goal, and then this many harmonics more.
 _SPARE_DIGITS, _SPARE_HARMONICS = 1, 3
-_STRANDS_SHARE = 0.04  # of the goal, for what the strands miss of one mode
+_STRANDS_SHARE = 0.03  # of the goal, for what the strands miss of one mode
 _TABLE_WEIGHT = 3  # an entry holds both sides of the particle, and half as many functions again
 
 # Typical values, for the forecast.
@@ -40,7 +40,7 @@ _TYPICAL_MODES, _PERIODS_PER_MODE, _SLOWER_STEPS, _SECONDS_PER_ENTRY = 12, 3, 20
 
 class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
     tubes: ClassVar = _TUBE
-    chosen_table = LARGEST_TABLE
+    chosen_table = 3 * LARGEST_TABLE  # a steep and eccentric orbit needs both many entries and fine grids
 
     def _clock(self) -> Strands:
         return Strands.of(self.orbit, self.settings.strands or 1)
@@ -100,7 +100,7 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
         return {"chi": uniform_phases(chi), "psi": uniform_phases(psi)}
 
     def _rungs(self) -> tuple[Sequence[int], float]:
-        return _LADDER[sum(self.orbit.x < x for x in _TOO_STEEP) :], ASPECT
+        return _LADDER[self.orbit.x < _STEEP :], ASPECT
 
     def forecast(self, heights: list[int] | None) -> tuple[float, int]:
         modes = _TYPICAL_MODES if self.settings.m_max is None else self.settings.m_max + 1

@@ -9,7 +9,7 @@ from kerrforce.source.errors import InputError
 from kerrforce.source.worldlines import Orbit, bound_orbit, unbound_orbit
 
 MOST_PHASES, MOST_STRANDS = 1024, 255
-LEAST_X = 0.1
+LEAST_X = 0.2  # at 0.1, grids of 20 and 24 polar nodes still differ by as much as the force
 
 
 def _number(value: Any) -> Any:
