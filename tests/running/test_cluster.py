@@ -105,3 +105,13 @@ def test_with_no_workers_a_run_still_stops_and_a_late_one_of_another_version_is_
     assert not saved(tmp_path)
     assert cli("run", quick, "--scheduler", cluster.address, "--out", "c").status == 2
     assert not (tmp_path / "c").exists()
+
+
+@pytest.mark.slow
+def test_an_inclined_orbit_goes_from_a_stopped_run_to_a_cluster_with_the_same_bits(cli, cluster):
+    words = ["run", "inclined.toml", *(f"--set={pair}" for pair in ("e=0.02", "order=4", "m_max=1", "n_theta=12"))]
+    cli("init", "inclined")
+    cluster.add_workers(1)
+    assert cli(*words, "--out", "remote", "--wall-limit", 0.5).status == 3
+    remote = cli(*words, "--out", "remote", "--json", "--scheduler", cluster.address)
+    assert remote.json["F_theta"] == cli(*words, "--out", "local", "--json").json["F_theta"]
