@@ -26,7 +26,7 @@ _SAMPLING_SHARE = 0.2  # of what a mode may be unsettled by. It is small because
 # What the samples seem to miss may be kinks between steps, or a transient. These factors on the two errors were
 # enough to cover that on every orbit tried.
 _KINKS_PER_STEP_ERROR, _JUMP_PER_UNSETTLED = 3, 0.5
-_NOISE_ACROSS_STRANDS = 0.15  # of that noise. It is local, and so little of it reaches any one harmonic
+_NOISE_ACROSS_STRANDS = 0.1  # of a transient. It is local, and so little of it reaches any one harmonic
 # The two lowest modes have slow power-law tails, and would take most of a run's time. So they may keep this many
 # times the others' share of the error. Both are empirical.
 _ALLOWANCE = {0: 16, 1: 5}
@@ -190,7 +190,7 @@ class Evolution:
         """More than it has, if the last cycle's force or waveform has harmonics that those cannot hold."""
         worldline = self.problem.source.worldline
         allowed = _STRANDS_ALLOWANCE.get(self.m, 1) * np.array(self.problem.targets.between_strands)
-        allowed = np.maximum(allowed, _NOISE_ACROSS_STRANDS * _noise(mode))
+        allowed = np.maximum(allowed, _NOISE_ACROSS_STRANDS * mode.unsettled)
         if (strands := worldline.strands_for(mode.last_cycle(), allowed)) > worldline.strands:
             return mode.cycle // worldline.strands * strands
         may_double = 1 < mode.cycle <= max(_MOST_SAMPLES, _MOST_PER_STRAND * worldline.strands) // 2

@@ -7,7 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from kerrforce.solver.problem import Problem
 from kerrforce.solver.steppers.base import Targets
+from kerrforce.solver.steppers.implicit import Implicit
+from kerrforce.solver.steppers.radau import STAGES
 from kerrforce.source.arrays import Array
 from kerrforce.source.fourier import uniform_phases
 from kerrforce.source.worldlines import InclinedOrbit
@@ -26,6 +29,7 @@ _TUBE = {2: 0.3, 4: 0.6, 6: 0.75}
 _LADDER = (12, 16, 20, 24, 32, 40, 52, 64)  # a rung costs as its fourth power, so they lie close
 _STEEP = 0.45  # below this x, the first rung is so noisy that it is slower than the second
 _TUNED_FOR = 1e-4  # the goal that the steps' length refers to. They shorten as its eighth root
+_MOST_SHORTER_PER_RUNG, _MOST_SHORTER = 1.5, 2.5  # an error that these leave is the grid's noise
 # The table holds the polar motion's harmonics down to this many e-folds: at least, for each digit, and times e.
 _E_FOLDS_ALONG, _MORE_PER_DIGIT, _MORE_PER_E = 18, 2.5, 3
 _LEAST_PHASES = 16
@@ -92,7 +96,16 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
 
     @property
     def _longest_step(self) -> float:
-        return float(super()._longest_step * (self.goal / _TUNED_FOR) ** (1 / 8))
+        return float(super()._longest_step * (self.goal / _TUNED_FOR) ** (1 / STAGES))
+
+    def next_rung(self, step_errors: Sequence[Array]) -> Problem:
+        """A mode's steps are all alike. They are shortened by what the rung before showed to be needed."""
+        shorter = 1.0
+        for rung, error in enumerate(step_errors, 1):
+            excess = np.max(error / self.on_rung(rung).targets.force)
+            shorter *= np.clip(excess ** (1 / STAGES), 1, _MOST_SHORTER_PER_RUNG)
+        step = self._longest_step / min(shorter, _MOST_SHORTER)
+        return replace(super().next_rung(step_errors), method=Implicit(float(step)))
 
     def shown_phases(self, count: int) -> dict[str, Array]:
         chi = _rounded_up(self.worldline.sampled_at(count).strands) if self.orbit.e else 1

@@ -182,6 +182,10 @@ class Recipe(ABC, Generic[Orbit]):
     def on_rung(self, rung: int) -> Problem:
         """What is solved on this rung of the ladder."""
 
+    def next_rung(self, step_errors: Sequence[Array]) -> Problem:
+        """The same, for a mode whose steps erred by this much on each of the rungs below."""
+        return self.on_rung(len(step_errors))
+
     @property
     def evolves_afterwards(self) -> bool:
         """Whether `problem` is still to be solved, on each mode's last rung."""

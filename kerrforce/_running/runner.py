@@ -151,7 +151,8 @@ class Runner:
             return functools.partial(_tails, self.recipe.problem.source, self.recipe.last_stored_tail, clock)
         track = self.record.tracks[task]
         new_rung = len(track.rungs) < goal.heights[task]
-        problem = self.recipe.on_rung(len(track.rungs)) if new_rung else self.recipe.problem
+        step_errors = [rung.time_step_error for rung in track.rungs]
+        problem = self.recipe.next_rung(step_errors) if new_rung else self.recipe.problem
         if track.mode:  # a finer grid needs as many samples
             problem = problem.with_cycle(track.mode.cycle)
         resolution = self.ladder[len(track.rungs) - (not new_rung)]

@@ -195,8 +195,8 @@ class ImplicitStepper(Stepper):
         guess = self._guesses.get(self._key(span))
         solved_again = self._timeline.schedule.duration is None and (guess is not None or self._has_room_for_a_guess())
         solved = self.iteration.solve(prepared.step, start, drive[1:], guess, tolerance, _REDUCTION * solved_again)
-        if solved and not solved_again:
-            solved = solved._replace(noise=0)
+        if solved and solved_again and not self._worldline.planar:  # any more shows as a change between periods
+            solved = solved._replace(remainder=min(solved.remainder, tolerance))
         return solved and self._read(solved, prepared, force_per_psi, span.halvings)
 
     def _taken_off(self) -> Array:
@@ -220,7 +220,6 @@ class ImplicitStepper(Stepper):
         outflow = self._equations.squares(psi[1:, :2], pi[1:, :2], prepared.stretch) * prepared.clock[:, None, None]
         kick = _SLOPE_ROUNDING / (prepared.tau[-1] - prepared.tau[0]) * abs(prepared.to_force[0, 2]) / prepared.unit[0]
         rounding = np.maximum(self._rounding * 2**halvings * force_per_psi, kick)  # shorter steps only magnify it
-        rounding = np.maximum(rounding, solved.noise * force_per_psi)
         error, too_long = self._judge(prepared.credit * force / prepared.unit, prepared.credit * psi[:, 1, 0], rounding)
         error = error + prepared.credit * solved.remainder * force_per_psi
         return _Taken(solved, force, psi[:, :2], outflow, error, too_long)
@@ -256,12 +255,14 @@ class ImplicitStepper(Stepper):
 
     def _may_shorten(self, span: Span) -> bool:
         """The first of many periods is all transient. Later, a step stays within reach of the one before: that leaves
-        some noise on the grid, which a long step damps, and ever shorter ones would chase."""
+        some noise on the grid, which a long step damps, and ever shorter ones would chase. On strands that
+        noise is as large as the error, so their steps stay equal."""
         shortest = min(self._spans[self._at - 1].halvings + _STEEPEST, _MOST_HALVINGS)
-        return self._timeline.cycle > 1 and (self._period > 0 or not self._cycles) and span.halvings < shortest
+        varies = self._worldline.planar and self._timeline.cycle > 1
+        return varies and (self._period > 0 or not self._cycles) and span.halvings < shortest
 
     def _has_room_for_a_guess(self) -> bool:
-        """Strands keep them all. Their iteration stops short, and a step that could not would chase that noise."""
+        """Strands keep them all, since their iteration is the slowest."""
         room = _GUESSES_KEPT if self._worldline.planar else math.inf
         return self._timeline.cycle > 1 and len(self._guesses) * STAGES * self._start[0].nbytes < room
 

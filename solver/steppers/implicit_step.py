@@ -120,7 +120,6 @@ class Solved(NamedTuple):
     pi: Array
     change: Array  # of Psi since the start, flattened: the best guess for the same step of the next period
     remainder: float  # a bound on what the iteration has left in Psi
-    noise: float = 0  # and on what it may have left last time, if it stops short. That still roughens the field
 
 
 class Memory(NamedTuple):

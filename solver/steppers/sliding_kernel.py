@@ -99,11 +99,8 @@ def solve(
     change: Array,
     psi: Array,
     pi: Array,
-) -> tuple[float, float, int]:
-    """As `implicit_kernel.solve`, but it also ends once the first remainder has fallen by the `reduction`.
-
-    It returns that first one too, between the last and the rounds.
-    """
+) -> tuple[float, int]:
+    """As `implicit_kernel.solve`, but it also ends once the first remainder has fallen by the `reduction`."""
     fill_stencils(step.radial, memory.stencils)
     factorise(step.radial, step.basis.polar, memory.stencils, memory.factors)
     add_start(change, 1.0, start, psi)
@@ -116,15 +113,15 @@ def solve(
             _take_off_sliding(i, psi, step, fixed, pi)
         if remainder <= tolerance:
             add_start(psi, -1.0, start, change)
-            return remainder, sizes[0], rounds
+            return remainder, rounds
         if rounds == _MOST_ROUNDS:
-            return np.inf, np.inf, rounds
+            return np.inf, rounds
         newest, known = rounds % DEPTH, min(rounds + 1, DEPTH)
         _correction(psi, pi, start, step, fixed, drive, memory, fixed.corrections[newest])
         _remember(psi, fixed.corrections[newest], fixed.weights, fixed.corrected[newest])
         products[newest, :known] = products[:known, newest] = corrections[:known] @ corrections[newest]
         if not products[newest, newest] < np.inf:
-            return np.inf, np.inf, rounds
+            return np.inf, rounds
         if products[newest, newest] == 0:
             remainder = 0.0
             continue

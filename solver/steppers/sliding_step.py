@@ -104,8 +104,8 @@ class SlidingIteration:
     ) -> Solved | None:
         psi, pi = self._answer
         change = np.zeros(psi.shape) if guess is None else guess.reshape(psi.shape).copy()
-        remainder, first, rounds = kernel.solve(
+        remainder, rounds = kernel.solve(
             step, self._fixed, start, drive, tolerance, reduction, self._memory, change, psi, pi
         )
         self.rounds += rounds
-        return Solved(psi, pi, change.ravel(), remainder, first) if np.isfinite(remainder) else None
+        return Solved(psi, pi, change.ravel(), remainder) if np.isfinite(remainder) else None
