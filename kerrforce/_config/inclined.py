@@ -32,6 +32,7 @@ _TUNED_FOR = 1e-4  # the goal that the steps' length refers to. They shorten as 
 _MOST_SHORTER_PER_RUNG, _MOST_SHORTER = 1.5, 2.5  # an error that these leave is the grid's noise
 # The table holds the polar motion's harmonics down to this many e-folds: at least, for each digit, and times e.
 _E_FOLDS_ALONG, _MORE_PER_DIGIT, _MORE_PER_E = 18, 2.5, 3
+_VERY_STEEP, _MORE_PER_STEEPNESS = 0.35, 50  # below this x the puncture's low modes grow, and need more
 _LEAST_PHASES = 16
 # It holds the radial motion's down to this many digits below the goal, and then this many harmonics more.
 _SPARE_DIGITS, _SPARE_HARMONICS = 1, 3
@@ -75,6 +76,7 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
     def table_phases(cls, orbit: InclinedOrbit, given: int | None, order: int, goal: float, long_steps: bool) -> int:
         """Those on each strand."""
         e_folds = _E_FOLDS_ALONG - _MORE_PER_DIGIT * math.log10(goal) + _MORE_PER_E * orbit.e
+        e_folds += _MORE_PER_STEEPNESS * max(_VERY_STEEP - orbit.x, 0)
         return given or int(np.clip(8 * math.ceil(e_folds / smoothness(orbit) / 8), _LEAST_PHASES, MOST_PHASES))
 
     @property
@@ -134,4 +136,5 @@ def _least_strands(orbit: InclinedOrbit, goal: float) -> int:
     spectra = abs(np.fft.rfft([r**3, r**-5]))
     level = goal * 10**-_SPARE_DIGITS
     last_harmonic = np.nonzero(spectra > level * spectra[:, :1])[1].max()
-    return min(2 * (int(last_harmonic) + _SPARE_HARMONICS) + 1, MOST_STRANDS)
+    least = min(2 * (int(last_harmonic) + _SPARE_HARMONICS) + 1, MOST_STRANDS)
+    return min(Strands.of(orbit, least).settling_count(least), MOST_STRANDS)

@@ -30,6 +30,8 @@ _QUICK_TURN, _HASTE = 2.7, 1.3  # by trial, so that steps of the usual length se
 _FLATTEST = 3  # the power with which the harmonics fall, where the burst from a close periapsis rules them
 _MARGIN = 1.5  # on the error, when strands are added, so that a mode seldom starts again twice
 _MOST_GROWTH = 5  # of their count; past this, what they miss is left to the error bar
+_KEPT_PER_STRAND = 0.85  # of the monopole's slowest transient, as measured
+_SETTLING, _MOST_SPARE = 0.8, 1.3  # a growth that is low enough, and how many more strands may be spent on it
 _ROUNDING = 1e-9  # of a strand; a reading this close to a joint is on it
 
 
@@ -205,7 +207,23 @@ class Strands(Worldline):
         sizes = fourier.sizes(self.sampling.grid(force)) + TINY
         power = np.maximum(np.log2(sizes[len(sizes) // 2] / sizes[-1]), _FLATTEST)
         needed = min(self.count * np.max((_MARGIN * excess) ** (1 / power)), _MOST_GROWTH * self.least)
-        return 2 * math.ceil((needed - 1) / 2) + 1
+        return self.settling_count(2 * math.ceil((needed - 1) / 2) + 1) if needed > self.count else self.count
+
+    def settling_count(self, least: int) -> int:
+        """The first odd count from this one with which the passes settle, or the best of the next few."""
+        growth = {}
+        for count in range(least, math.ceil(_MOST_SPARE * least) + 1, 2):
+            growth[count] = replace(self, count=count)._growth()
+            if growth[count] < _SETTLING:
+                break
+        return min(growth, key=growth.__getitem__)
+
+    def _growth(self) -> float:
+        """Of a slow transient in a pass. A strand starts from the new ends of those before it and the old ends of the
+        rest, and that mixture can grow unless each end falls near a start."""
+        joints = _KEPT_PER_STRAND * self.joints
+        new = np.tril(joints, -1)
+        return float(abs(np.linalg.eigvals(np.linalg.solve(np.eye(self.count) - new, joints - new))).max())
 
     def sampled_at(self, count: int) -> Self:
         """Each strand has a power of two of them."""
