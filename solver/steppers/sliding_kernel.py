@@ -19,7 +19,7 @@ from .lanes import LANES, load, spread, store, vectorised_with
 from .radau import STAGES
 
 DEPTH = 8  # corrections that are remembered. With all of them it took as many rounds, and with 4 a third more
-_MOST_ROUNDS = 80  # a digit takes about three
+_MOST_ROUNDS = 400  # a digit takes about three, and thirty where the nodes slide fastest. Halving a step costs accuracy
 _RIDGE = 1e-13  # keeps the corrections' products invertible
 _ROUNDING = 1e-11  # a remainder this small that has not halved in DEPTH rounds is rounding
 _BAND = 2 * GHOSTS  # of the polar matrices, since northern and southern rows alternate
