@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from ._api.result import Result
     from ._api.runs import load, run
     from ._studies.convergence import converge
+    from ._studies.inspirals.inspiral import Inspiral
     from ._studies.sweep import sweep
+    from ._studies.table import Table, load_table
+    from ._studies.tabulation import tabulate
     from ._tools.parameters import parameters
     from ._tools.particle import Particle
     from ._tools.regularizing import regularize
@@ -22,16 +25,20 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "Inspiral",
     "Particle",
     "Result",
+    "Table",
     "Unfinished",
     "__version__",
     "converge",
     "load",
+    "load_table",
     "parameters",
     "regularize",
     "run",
     "sweep",
+    "tabulate",
 ]
 
 # In a checkout the numerical packages are reached by links. Where git made plain files of those, look beside.
@@ -41,15 +48,19 @@ if not Path(__file__).with_name("source").is_dir():
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "InputError": ".source.errors",
+    "Inspiral": "._studies.inspirals.inspiral",
     "Particle": "._tools.particle",
     "Result": "._api.result",
+    "Table": "._studies.table",
     "Unfinished": ".source.errors",
     "converge": "._studies.convergence",
     "load": "._api.runs",
+    "load_table": "._studies.table",
     "parameters": "._tools.parameters",
     "regularize": "._tools.regularizing",
     "run": "._api.runs",
     "sweep": "._studies.sweep",
+    "tabulate": "._studies.tabulation",
 }
 
 

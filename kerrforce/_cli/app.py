@@ -10,7 +10,7 @@ from typer import Option
 from kerrforce._version import VERSION
 from kerrforce.source.errors import InputError, NotFinite, Unfinished
 
-from . import runs, studies, supervision, tools
+from . import inspirals, runs, studies, supervision, tools
 from .terminal import Notes, escape_what_cannot_be_shown, say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,6 +21,8 @@ for command in (
     runs.plot,
     studies.converge,
     studies.sweep,
+    inspirals.table,
+    inspirals.inspiral,
     tools.params,
     tools.regularize,
 ):

@@ -1,25 +1,27 @@
 """The arguments and options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from kerrforce._basics import arguments
+from kerrforce.source.errors import InputError
 
 if TYPE_CHECKING:
     from kerrforce._config.request import Request
 
 
-def _expanded(path: Path | None) -> Path | None:
+def expanded(path: Path | None) -> Path | None:
     """A shell leaves ~ alone in --out=~/x, or in quotes."""
     return path and arguments.path("path", path)
 
 
-Config = Annotated[Path, Argument(callback=_expanded, help="A TOML file; `kerrforce init` writes one.")]
-RunFolder = Annotated[Path, Argument(metavar="DIR", callback=_expanded, help="The folder of a run, or its modes.h5.")]
+Config = Annotated[Path, Argument(callback=expanded, help="A TOML file; `kerrforce init` writes one.")]
+RunFolder = Annotated[Path, Argument(metavar="DIR", callback=expanded, help="The folder of a run, or its modes.h5.")]
 Out = Annotated[
-    Path | None, Option(metavar="DIR", callback=_expanded, help="Where to write. Default: runs/<config name>.")
+    Path | None, Option(metavar="DIR", callback=expanded, help="Where to write. Default: runs/<config name>.")
 ]
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting, as in orbit.a=0.9.")
@@ -29,10 +31,11 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the modes
 WallLimit = Annotated[
     str | None, Option(metavar="TIME", help="Save and stop after these seconds, H:MM:SS or D-H:MM:SS.")
 ]
+Shard = Annotated[str | None, Option(metavar="I/N", help="In a job array: do every Nth orbit, from I = 0.")]
 Force = Annotated[bool, Option("--force", help="Replace results that are already there.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 FigureFolder = Annotated[
-    Path | None, Option(metavar="DIR", callback=_expanded, help="Where to write. Default: DIR/figures.")
+    Path | None, Option(metavar="DIR", callback=expanded, help="Where to write. Default: DIR/figures.")
 ]
 
 
@@ -40,3 +43,12 @@ def request_from(config: Path, overrides: list[str] | None) -> "Request":
     from kerrforce._config.request import Request
 
     return Request.from_file(config).overriding_text(overrides or [])
+
+
+def share_of(shard: str | None, force: bool) -> tuple[int, int] | None:
+    if not shard:
+        return None
+    numbers = re.fullmatch(r"(\d{1,9})/(\d{1,9})", shard)
+    if force or not numbers or int(numbers[1]) >= int(numbers[2]):
+        raise InputError(f"--shard {shard} cannot be used. Write I/N with 0 <= I < N, as in 3/10, and no --force.")
+    return int(numbers[1]), int(numbers[2])

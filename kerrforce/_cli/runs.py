@@ -35,7 +35,7 @@ _PRINT_DPI = 300
 
 
 def init(example: Annotated[str, Argument(help="Which example.")] = "circular", force: Force = False) -> None:
-    """Write an example here: circular, eccentric, inclined, scattering, precise, sweep, ringing, wide or extreme."""
+    """Write an example: circular, eccentric, inclined, scattering, precise, sweep, table, ringing, wide or extreme."""
     examples = {
         file.name: file for file in resources.files("kerrforce.configs").iterdir() if file.name.endswith(".toml")
     }
@@ -45,7 +45,7 @@ def init(example: Annotated[str, Argument(help="Which example.")] = "circular", 
         raise InputError(f"There is no example {example!r}. Choose from {names}.")
     refuse_to_overwrite([path], force, "Edit it")
     write_file(path, examples[path.name].read_bytes())
-    say(f"Wrote {path}. Next: kerrforce {'sweep' if path.stem == 'sweep' else 'run'} {path}")
+    say(f"Wrote {path}. Next: kerrforce {path.stem if path.stem in ('sweep', 'table') else 'run'} {path}")
 
 
 def _show(solution: "Solution", as_json: bool) -> None:

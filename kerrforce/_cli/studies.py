@@ -1,14 +1,12 @@
 """The commands for many runs: converge and sweep."""
 
-import re
 from typing import Annotated
 
 from typer import Option
 
 from kerrforce._basics.arguments import from_disk
-from kerrforce.source.errors import InputError
 
-from .options import Config, Force, Jobs, Json, Out, Overrides, Scheduler, WallLimit, request_from
+from .options import Config, Force, Jobs, Json, Out, Overrides, Scheduler, Shard, WallLimit, request_from, share_of
 from .supervision import supervised
 from .terminal import print_json, print_table, say
 
@@ -44,12 +42,12 @@ def sweep(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     wall_limit: WallLimit = None,
-    shard: Annotated[str | None, Option(metavar="I/N", help="In a job array: do every Nth orbit, from I = 0.")] = None,
+    shard: Shard = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """One run for each combination of the lists under [sweep]. An unfinished sweep is resumed."""
-    request, share = request_from(config, overrides), _share(shard, force) if shard else None
+    request, share = request_from(config, overrides), share_of(shard, force)
     with supervised(wall_limit) as control:
         from kerrforce._running.workers import open_workers
         from kerrforce._studies.sweep import Sweep
@@ -62,10 +60,3 @@ def sweep(
         print_json({"done": len(rows) - len(failed), "failed": len(failed), "folder": from_disk(str(folder))})
     ending = "When every shard has ended, run the sweep without --shard." if shard else f"See {folder / 'sweep.csv'}."
     say(f"{len(rows) - len(failed)} orbits done, {len(failed)} failed. {ending}")
-
-
-def _share(shard: str, force: bool) -> tuple[int, int]:
-    numbers = re.fullmatch(r"(\d{1,9})/(\d{1,9})", shard)
-    if force or not numbers or int(numbers[1]) >= int(numbers[2]):
-        raise InputError(f"--shard {shard} cannot be used. Write I/N with 0 <= I < N, as in 3/10, and no --force.")
-    return int(numbers[1]), int(numbers[2])

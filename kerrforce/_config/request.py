@@ -14,11 +14,12 @@ from kerrforce._basics.arguments import from_disk, on_disk, shown
 from kerrforce._basics.text import read_text
 from kerrforce.source.errors import InputError
 
-from .schema import SECTIONS, Config
+from .schema import SECTIONS, Config, TableSettings
 from .syntax import DEEPEST, parsed
 
 _HOME = {key: section for section, keys in SECTIONS.items() for key in keys} | {"r0": "orbit"}
 _WHAT_AN_ORBIT_NEEDS = "Give the spin a and the size p under [orbit], or for an unbound orbit a, v and b."
+_OF_ONE_ORBIT = {f"orbit.{name}" for name in ("p", "e", "r0", "v", "b")}
 _LONGEST_KEY = 100  # characters; a longer one is no slip of the pen, and is not compared with the settings
 
 
@@ -28,6 +29,7 @@ class Request:
 
     values: dict[str, Any] = field(default_factory=dict)
     sweep: dict[str, Any] = field(default_factory=dict)
+    table: dict[str, Any] = field(default_factory=dict)
     text: str = ""
     path: Path | None = None
     overridden: tuple[str, ...] = ()
@@ -36,17 +38,27 @@ class Request:
     def from_file(cls, path: Path) -> Self:
         request = cls(text=read_text(path), path=path)
         for key, value in flatten(parsed(request.text, path)):
-            in_sweep, key = request._placed(key)
-            table = request.sweep if in_sweep else request.values
-            if key in table:
+            study, key = request._placed(key)
+            settings = {"sweep": request.sweep, "table": request.table}.get(study, request.values)
+            if key in settings:
                 raise InputError(f"{request._where(key)}{key} is given twice. Remove one.")
-            table[key] = value
+            settings[key] = value
         return request
 
-    def _placed(self, key: str) -> tuple[bool, str]:
-        """Whether a key belongs to the sweep, and its dotted form."""
-        in_sweep, key = key.startswith("sweep."), key.removeprefix("sweep.")
-        return in_sweep, key if in_sweep and key == "orbits" else self.resolve(key)
+    def _placed(self, key: str) -> tuple[str, str]:
+        """The study that a key belongs to, if any, and its dotted form. A bare p or e is the orbit's."""
+        section, _, name = key.strip().lower().partition(".")
+        if section == "sweep" and name:
+            return section, name if name == "orbits" else self.resolve(name)
+        if key.strip().lower() == "margin":
+            return "table", "table.margin"
+        if section != "table":
+            return "", self.resolve(key)
+        if name not in TableSettings.model_fields:
+            raise InputError(
+                f"{self._where(key)}{shown(key)} is not a setting. The section [table] holds p, e and margin."
+            )
+        return section, f"table.{name}"
 
     def resolve(self, key: str) -> str:
         """The dotted form of a key. One given with no section, in any letter case, finds its own."""
@@ -58,7 +70,7 @@ class Request:
         if name in _HOME and section in SECTIONS:
             remedy = f"It belongs under [{_HOME[name]}]"
         elif name in _HOME:
-            nearest = difflib.get_close_matches(section, [*SECTIONS, "sweep"], 1)
+            nearest = difflib.get_close_matches(section, [*SECTIONS, "sweep", "table"], 1)
             remedy = f"There is no section [{section}]; did you mean [{[*nearest, _HOME[name]][0]}]?"
         elif name == "sweep":
             remedy = 'Write it as a section, [sweep], holding lists such as "orbit.a" = [0, 0.5]'
@@ -72,13 +84,14 @@ class Request:
 
     def overriding(self, settings: Mapping[str, Any]) -> Self:
         new: dict[str, Any] = {}
-        sweep = dict(self.sweep)
+        sweep, table = dict(self.sweep), dict[str, Any]()
         for key, value in flatten(settings):
-            in_sweep, key = self._placed(key)
-            (sweep if in_sweep else new)[key] = value
+            study, key = self._placed(key)
+            {"sweep": sweep, "table": table}.get(study, new)[key] = value
         radii = {"orbit.p", "orbit.r0"}
         kept = {key: value for key, value in self.values.items() if key not in radii or not radii & new.keys()}
-        return replace(self, values=kept | new, sweep=sweep, overridden=(*self.overridden, *new))
+        overridden = (*self.overridden, *new, *table)
+        return replace(self, values=kept | new, sweep=sweep, table=self.table | table, overridden=overridden)
 
     def overriding_text(self, options: Iterable[str]) -> Self:
         """Apply options of the form key=value."""
@@ -93,8 +106,9 @@ class Request:
     @property
     def given(self) -> str:
         """The file's text, and after it whatever was set from outside."""
-        keys = [key for key in dict.fromkeys(self.overridden) if key in self.values]
-        return self.text + "".join(f"\n# set: {key} = {self.values[key]!r}" for key in keys)
+        values = self.values | self.table
+        keys = [key for key in dict.fromkeys(self.overridden) if key in values]
+        return self.text + "".join(f"\n# set: {key} = {values[key]!r}" for key in keys)
 
     @property
     def name(self) -> str:
@@ -109,10 +123,32 @@ class Request:
     def chosen(self) -> frozenset[str]:
         return _names(key for key, value in self.values.items() if value is not None)
 
+    def refuse_other_than(self, command: str) -> None:
+        for study, settings in ("sweep", self.sweep), ("table", self.table):
+            if settings and study != command:
+                raise InputError(
+                    f"{self.path or 'The config'} has a [{study}] section. Use `kerrforce {study}`, or remove it."
+                )
+
     def check_single(self) -> Config:
-        if self.sweep:
-            raise InputError(f"{self.path or 'The config'} has a [sweep] section. Use `kerrforce sweep`, or remove it.")
+        self.refuse_other_than("run")
         return self.check()
+
+    def check_table(self) -> TableSettings:
+        if missing := [key for key in ("table.p", "table.e") if key not in self.table]:
+            raise InputError(f"{missing[0]} is missing. Give p = [4, 12] and e = [0, 0.7], or your own, under [table].")
+        self.refuse_other_than("table")
+        for key in sorted(self.values.keys() & _OF_ONE_ORBIT):
+            raise InputError(
+                f"{self._where(key)}{key} = {shown(self.values[key])} is for one orbit. Leave it out: a table's orbits "
+                "come from table.p and table.e."
+            )
+        try:
+            return TableSettings.model_validate({key.removeprefix("table."): v for key, v in self.table.items()})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            key = f"table.{fault['loc'][0]}"
+            raise self._refusal(key, self.table[key], fault["msg"]) from None
 
     def check(self) -> Config:
         values = dict(self.values)
@@ -148,13 +184,16 @@ class Request:
 
     def _explained(self, error: ValidationError) -> InputError:
         fault = error.errors()[0]
-        key, reason = ".".join(map(str, fault["loc"][:2])), fault["msg"].removeprefix("Value error, ")
+        key = ".".join(map(str, fault["loc"][:2]))
         if not key:
-            return InputError(reason)
+            return InputError(fault["msg"].removeprefix("Value error, "))
         if fault["type"] == "missing":
             return SettingError(f"{key} is missing. {_WHAT_AN_ORBIT_NEEDS}", "")
-        reason = reason.replace("Input should be", "It must be")
-        return SettingError(f"{self._where(key)}{key} = {shown(fault['input'])} cannot be used. {reason}.", key)
+        return self._refusal(key, fault["input"], fault["msg"])
+
+    def _refusal(self, key: str, value: Any, message: str) -> InputError:
+        reason = message.removeprefix("Value error, ").replace("Input should be", "It must be")
+        return SettingError(f"{self._where(key)}{key} = {shown(value)} cannot be used. {reason}.", key)
 
     def _where(self, key: str) -> str:
         """The file and line of a key, to start a message."""

@@ -9,6 +9,7 @@ from kerrforce.source.errors import InputError
 from kerrforce.source.worldlines import Orbit, bound_orbit, unbound_orbit
 
 MOST_PHASES, MOST_STRANDS = 1024, 255
+_NARROWEST = 0.001  # range of a table. Its orbits are rounded to six decimals
 LEAST_X = 0.2  # at 0.1, grids of 20 and 24 polar nodes still differ by as much as the force
 
 
@@ -59,6 +60,20 @@ def _inclination(x: float) -> float:
     return x
 
 
+def _pair(value: Any) -> Any:
+    """From a list, an array, or the text of a list as `--set` gives it."""
+    ends = value.strip("[]() ").split(",") if isinstance(value, str) else getattr(value, "tolist", lambda: value)()
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise ValueError("Give the least and the greatest, as in p = [4, 12] and e = [0, 0.7]")
+    return ends
+
+
+def _rising(ends: tuple[float, float]) -> tuple[float, float]:
+    if not ends[1] - ends[0] >= _NARROWEST:
+        raise ValueError(f"Give the least first, and the greatest at least {_NARROWEST} above it")
+    return ends
+
+
 def _folder_name(name: str) -> str:
     if not name.strip(". ") or re.search(r"[/\\\x00-\x1f]", name) or len(name.encode(errors="replace")) > 200:
         raise ValueError("It names a folder: use at most 200 bytes, no slashes, and more than dots")
@@ -67,6 +82,8 @@ def _folder_name(name: str) -> str:
 
 Number = Annotated[float, BeforeValidator(_number)]
 Count = Annotated[int, BeforeValidator(_number)]
+Size = Annotated[Number, Field(le=1000)]
+Eccentricity = Annotated[Number, Field(ge=0, le=0.99)]
 
 
 class _Section(BaseModel):
@@ -75,8 +92,8 @@ class _Section(BaseModel):
 
 class OrbitSettings(_Section):
     a: Annotated[Number, AfterValidator(_spin)]
-    p: Annotated[Number, Field(le=1000)] | None = None
-    e: Annotated[Number, Field(ge=0, le=0.99)] = 0.0
+    p: Size | None = None
+    e: Eccentricity = 0.0
     x: Annotated[Number, AfterValidator(_inclination)] = 1.0
     v: Annotated[Number, Field(gt=0, lt=1)] | None = None
     b: Annotated[Number, Field(gt=0, le=1000000)] | None = None
@@ -124,6 +141,14 @@ class AccuracySettings(_Section):
 class OutputSettings(_Section):
     name: Annotated[str, AfterValidator(_folder_name)] | None = None
     snapshot_interval: Annotated[Number, Field(gt=0)] | None = None
+
+
+class TableSettings(_Section):
+    """A table's own section. Its orbits' configs do not have it."""
+
+    p: Annotated[tuple[Size, Size], BeforeValidator(_pair), AfterValidator(_rising)]
+    e: Annotated[tuple[Eccentricity, Eccentricity], BeforeValidator(_pair), AfterValidator(_rising)]
+    margin: Annotated[Number, Field(ge=0.01)] = 0.5
 
 
 class Config(_Section):

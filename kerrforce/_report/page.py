@@ -16,21 +16,25 @@ from . import data, summary
 from .drawing import drawn
 from .figures import figures_of, image
 
-_DPI = 150  # sharp on a dense screen; the page's size and time grow as its square
+DPI = 150  # sharp on a dense screen; the page's size and time grow as its square
 
 
-def _render(solution: Solution, **values: Any) -> str:
+def filled(template: str, **values: Any) -> str:
     import jinja2
 
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.get_template(template).render(**values)
+
+
+def _render(solution: Solution, **values: Any) -> str:
     essentials: dict[str, Any] = {
         "solution": solution,
         "title": summary.title(solution),
         "answer": summary.answer(solution),
     }
     essentials["scattering"] = solution.scattering and summary.scattering(solution.scattering)
-    return environment.get_template("page.html").render(**essentials, **values)
+    return filled("page.html", **essentials, **values)
 
 
 def card(solution: Solution) -> str:
@@ -41,7 +45,7 @@ def card(solution: Solution) -> str:
 def _figures(solution: Solution) -> dict[str, dict[str, str]]:
     """Each figure's image and caption, but for any that cannot be drawn."""
     figures = figures_of(solution)
-    images = {name: drawn(name, functools.partial(image, solution, name, "png", _DPI)) for name in figures}
+    images = {name: drawn(name, functools.partial(image, solution, name, "png", DPI)) for name in figures}
     return {
         name: {"data": base64.b64encode(png).decode(), "caption": figures[name].caption}
         for name, png in images.items()

@@ -1,6 +1,6 @@
 """Many runs from one config. Each has its own folder, so a sweep resumes as a run does."""
 
-import contextlib
+import functools
 import hashlib
 import itertools
 import json
@@ -8,27 +8,26 @@ import logging
 import math
 import re
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import xarray
 
-from kerrforce._api.runs import PathLike, blank_record, compute, destination, request_for
+from kerrforce._api.runs import PathLike, destination, request_for
 from kerrforce._basics.arguments import shown
-from kerrforce._basics.files import Busy, locked, make_folder, refuse_to_overwrite, write_file
+from kerrforce._basics.files import refuse_to_overwrite, write_file
 from kerrforce._config.request import Request, SettingError, flatten
 from kerrforce._running.control import Control
 from kerrforce._running.workers import ClusterLost, Workers, WrongVersion, open_workers
 from kerrforce.source.errors import InputError, Unfinished
 
+from . import batch
 from .sweep_table import Row, dataset, failed_row, finished_row, write_tables
 
 log = logging.getLogger("kerrforce")
 MOST_RUNS = 20_000
 _FAILURES_NAMED = 5
-_CORES_PER_ORBIT = 8  # one orbit has work for about this many, so a cluster takes several at once
 
 
 def sweep(
@@ -58,6 +57,7 @@ class Sweep:
     @classmethod
     def of(cls, request: Request) -> "Sweep":
         """Refuses anything that is wrong, but for orbits that do not exist."""
+        request.refuse_other_than("sweep")
         base = replace(request, sweep={})
         points: dict[str, dict[str, Any]] = {}
         configs: dict[str, dict[str, Any]] = {}
@@ -81,51 +81,32 @@ class Sweep:
         workers: Workers,
         control: Control,
         force: bool = False,
-        shard: tuple[int, int] | None = None,
+        shard: batch.Shard | None = None,
     ) -> list[Row]:
-        """With a `shard` (i, n), do every nth run from the ith, and leave the tables to a last call."""
+        """A shard leaves the tables to a last call."""
         names = list(self.points)[slice(shard[0], None, shard[1]) if shard else slice(None)]
         rows: list[Row] = []
-        with contextlib.ExitStack() as stack:
+        with batch.held(folder, shard):
             if folder:
-                make_folder(folder)
-                if not shard:
-                    stack.enter_context(locked(folder))
                 self._claim(folder, force)
             why = ""
             try:
-                rows.extend(self._rows(names, folder, workers, control))
+                rows.extend(batch.outcomes(functools.partial(self._row, folder, workers), names, workers, control))
             except ClusterLost as error:
                 why = f"{error.cause} "
             if folder and rows and not shard:
                 write_tables(rows, folder, self.base.given, partial=len(rows) < len(names))
         if len(rows) < len(names):
-            kept = "done and saved. Run the same command to go on" if folder else "done. Give `out` to keep them"
-            raise Unfinished(f"{why}{len(rows)} of {len(names)} orbits are {kept}.")
+            raise Unfinished(f"{why}{len(rows)} of {len(names)} orbits are {batch.how_to_go_on(folder)}.")
         for reason in [row["reason"] for row in rows if row["status"] == "failed"][:_FAILURES_NAMED]:
             log.warning("An orbit failed. %s", reason)
         return rows
 
-    def _rows(self, names: list[str], folder: Path | None, workers: Workers, control: Control) -> Iterator[Row]:
-        """Those of the runs that end."""
-        quiet = replace(control, progress=lambda *_: None)
-        with ThreadPoolExecutor(1 + workers.slots // _CORES_PER_ORBIT) as orbits:
-            try:
-                control.progress("Orbits", 0, len(names))
-                rows = orbits.map(lambda name: self._run_one(name, folder, workers, quiet), names)
-                for done, row in enumerate(filter(None, rows), 1):
-                    control.progress("Orbits", done, len(names))
-                    yield row
-            except BaseException:
-                control.stop.set()
-                raise
-
     def _claim(self, folder: Path, force: bool) -> None:
         """A sweep may grow in its folder, but not change."""
-        manifest, runs = folder / "sweep.json", folder / "runs"
+        manifest = folder / "sweep.json"
         if force:
-            for modes in runs.glob("*/modes.h5"):
-                modes.unlink()
+            batch.forget_runs(folder)
             for stale in "sweep.csv", "sweep.h5":
                 (folder / stale).unlink(missing_ok=True)
         elif manifest.exists():
@@ -143,21 +124,16 @@ class Sweep:
             refuse_to_overwrite([folder / "sweep.csv", folder / "sweep.h5"], force)
         write_file(manifest, json.dumps({"format_version": 1, "runs": self.configs}))
 
-    def _run_one(self, name: str, folder: Path | None, workers: Workers, control: Control) -> Row | None:
+    def _row(self, folder: Path | None, workers: Workers, name: str, control: Control) -> Row | None:
         """None if the run is still to finish."""
-        if control.stopping:
-            return None
         request, path = self.base.overriding(self.points[name]), folder / "runs" / name if folder else None
-        fresh = path is not None and not (path / "modes.h5").exists()
         try:
-            result = compute(blank_record(request), workers, control, path, fresh, report=False)
+            result = batch.result_of(request, path, workers, control)
         except (OSError, ClusterLost, WrongVersion):  # these would fail the other orbits too
             raise
-        except (Unfinished, Busy):
-            return None
         except Exception as error:
             return failed_row(request.values, self.points[name], str(error) or type(error).__name__)
-        return finished_row(result, self.points[name], f"runs/{name}" if folder else "")
+        return finished_row(result, self.points[name], f"runs/{name}" if folder else "") if result else None
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any] | None) -> str:
@@ -166,7 +142,7 @@ def _changes(old: dict[str, Any], new: dict[str, Any] | None) -> str:
     changed = {key for key in old | new if old and old.get(key) != new.get(key)}
     if changed == {"modes.m_max"} and (new.get("modes.m_max") or 0) > (old["modes.m_max"] or math.inf):
         return ""
-    return "; ".join(f"{key} was {old.get(key)} and is now {new.get(key)}" for key in sorted(changed))
+    return batch.changes(old, new) if changed else ""
 
 
 def _plain(value: Any) -> str:

@@ -1,0 +1,1 @@
+"""The force as a smooth function of (p, e, chi), fitted to runs."""

@@ -1,0 +1,1 @@
+"""Orbits that a fitted force drives."""

@@ -1,0 +1,38 @@
+"""The figures of an inspiral."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kerrforce._report.drawing import Figure, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _track(inspiral: Any, ax: Axes) -> None:
+    region = inspiral._drive.fit.region
+    e = np.linspace(region.e[0], region.e[1], 200)
+    ax.fill_betweenx(e, region.least_p(e), region.p[1], color="0.92", label="table")
+    ax.plot(region.separatrix(e), e, "k--", label="separatrix")
+    ax.plot(inspiral.p, inspiral.e, color="C0", label="inspiral")
+    ax.plot(inspiral.p[0], inspiral.e[0], "o", color="C0")
+    ax.set(xlabel="$p/M$", ylabel="$e$")
+    legend(ax)
+
+
+def _dephasing(inspiral: Any, ax: Axes) -> None:
+    ax.plot(inspiral.t, inspiral.dephasing)
+    ax.set(xlabel="$t/M$", ylabel=r"dephasing in $\varphi$, in radians")
+
+
+FIGURES = {
+    "track": Figure(_track, "The osculating p and e, from the dot. They swing a little within each turn."),
+    "dephasing": Figure(
+        _dephasing,
+        "phi with the conservative force, less phi without it, at the same t and from the same osculating p and e. "
+        "Second-order fluxes would change the phase by a like amount, and are not included.",
+    ),
+}

@@ -1,0 +1,128 @@
+"""The public face of an inspiral."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import logging
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray
+
+from kerrforce._basics import arguments
+from kerrforce.source.arrays import Array
+from kerrforce.source.errors import InputError
+
+from . import direct
+from .averaged import Averaged
+from .drive import Drive
+from .figures import FIGURES
+from .track import Track
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+log = logging.getLogger("kerrforce")
+
+METHODS = "averaged", "direct"
+_TURNS_PER_MINUTE, _MOST_TURNS = 2000, 1_000_000  # of the direct method, roughly
+_SPARE_TIME = 3  # times the averaged method's, for the direct one to meet an edge
+_HASTY = 0.02  # past this `haste`, the methods differed by more than 0.01 in p
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Start:
+    p: float
+    e: float
+    duration: float | None
+    method: str
+    samples: int
+
+
+class Inspiral:
+    """An orbit that the force drives: the osculating `p` and `e`, and the particle's `phi`, at the times `t`."""
+
+    def __init__(self, drive: Drive, start: Start) -> None:
+        self._drive, self._start = drive, start
+        self.method, self.ratio, self.conservative = start.method, drive.ratio, drive.conservative
+        averaged = Averaged(drive, start.p, start.e, start.duration)  # the direct method learns its length from this
+        times = np.linspace(0, averaged.duration, start.samples)
+        self.notes: list[str] = []
+        if start.method == "direct":
+            _announce(averaged.turns)
+            track = direct.follow(drive, start.p, start.e, _extended(times, start.duration, averaged.period))
+        else:
+            track = averaged.at(times)
+            if averaged.haste > _HASTY:
+                self.notes.append(
+                    "The orbit changes too much in a turn to be averaged well. Use the direct method, or a lower ratio."
+                )
+        self.t, self.p, self.e, self.phi, self.end = track._replace(phi=drive.sense * track.phi + 0.0)
+
+    def _with(self, conservative: bool) -> Track:
+        """The same inspiral at the same times, as far as it goes."""
+        drive, start = dataclasses.replace(self._drive, conservative=conservative), self._start
+        if self.method == "direct":
+            return direct.follow(drive, start.p, start.e, self.t)
+        return Averaged(drive, start.p, start.e, self.t[-1]).at(self.t)
+
+    @functools.cached_property
+    def dephasing(self) -> Array:
+        """phi with the conservative force less phi without, from the same start. NaN once either has ended."""
+        dephasing = np.zeros(1) if len(self.t) == 1 else np.full(len(self.t), np.nan)
+        if len(self.t) > 1:
+            other = self._with(not self.conservative)
+            _, own, others = np.intersect1d(self.t, other.t, return_indices=True)
+            lead = self.phi[own] - self._drive.sense * other.phi[others]
+            dephasing[own] = lead if self.conservative else -lead
+        return dephasing
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return (
+            {name: getattr(self, name).tolist() for name in ("t", "p", "e", "phi")}
+            | self._facts()
+            | {"notes": self.notes}
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        orbit = {"a": self._drive.fit.region.a * self._drive.sense + 0.0, "x": self._drive.sense}
+        return {name: getattr(self, name) for name in ("end", "method", "ratio", "conservative")} | orbit
+
+    def to_xarray(self) -> xarray.Dataset:
+        """p, e and phi against t."""
+        columns = {name: ("t", getattr(self, name)) for name in ("p", "e", "phi")}
+        return xarray.Dataset(columns, {"t": self.t}, self._facts() | {"conservative": int(self.conservative)})
+
+    def plot(self, figure: str = "track", ax: Axes | None = None) -> Axes:
+        """Draw "track" or "dephasing", on the given axes or on new ones."""
+        from matplotlib import pyplot
+
+        draw = FIGURES[arguments.word("figure", figure, FIGURES)].draw
+        draw(self, ax := ax or pyplot.subplots(layout="constrained")[1])
+        return ax
+
+    def __repr__(self) -> str:
+        return (
+            f"Inspiral ({self.method}) from p = {self._start.p:g}, e = {self._start.e:g} to p = {self.p[-1]:.6g}, "
+            f"e = {self.e[-1]:.6g}, at t = {self.t[-1]:.6g} and phi = {self.phi[-1]:.10g}. It ended at the {self.end}."
+        )
+
+
+def _announce(turns: float) -> None:
+    if turns > _MOST_TURNS:
+        raise InputError(
+            f'method = "direct" would follow {turns:.2g} turns, and its limit is {_MOST_TURNS:,}. '
+            'Use "averaged", or give a shorter duration.'
+        )
+    if turns > _TURNS_PER_MINUTE:
+        log.warning('This inspiral is long: roughly %.0f min. "averaged" is quicker.', turns / _TURNS_PER_MINUTE)
+
+
+def _extended(times: Array, duration: float | None, period: float) -> Array:
+    """The direct orbit may meet the edge later than the averaged one, or not at all within the duration."""
+    if duration == times[-1]:
+        return times
+    last = duration or _SPARE_TIME * (times[-1] + period)
+    return np.append(np.arange(0, min(last, _SPARE_TIME * times[-1]), times[1] or period), last)

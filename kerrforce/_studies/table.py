@@ -1,0 +1,163 @@
+"""The public face of a table."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray
+from numpy.typing import ArrayLike
+
+from kerrforce._analysis.values import Force
+from kerrforce._api.runs import PathLike, destination
+from kerrforce._basics import arguments
+from kerrforce.source.arrays import Array
+from kerrforce.source.errors import InputError
+
+from . import table_file
+from .inspirals import report
+from .inspirals.averaged import phases_for
+from .inspirals.averaging import mean_rates
+from .inspirals.drive import AddedRates, Drive
+from .inspirals.inspiral import METHODS, Inspiral, Start
+from .table_file import Contents
+
+_MOST_RATIO, _LEAST_RATIO = 1.0, 1e-15
+_SAMPLES, _MOST_SAMPLES = 200, 10_000_000
+_ORBITS_AT_ONCE = 1024
+
+
+class Rates(NamedTuple):
+    """Mean rates of change with t."""
+
+    p: Array
+    e: Array
+
+
+def load_table(path: PathLike) -> "Table":
+    """Read a table from its folder, or from its table.h5."""
+    return Table(table_file.read(arguments.path("path", path)))
+
+
+class Table:
+    """The self-force over a region of equatorial orbits. `kerrforce.tabulate` and `kerrforce.load_table` make one."""
+
+    def __init__(self, contents: Contents) -> None:
+        if not isinstance(contents, Contents):
+            raise InputError("A Table is not made directly. Call kerrforce.tabulate or kerrforce.load_table.")
+        self._contents, self._fit, self._region = contents, contents.fit, contents.fit.region
+        self.a, self.x = self._region.a * contents.sense + 0.0, contents.sense
+        self.p, self.e, self.margin = self._region.p, self._region.e, self._region.margin
+        self.error: Force[float] = Force(*contents.error.tolist())
+
+    def __call__(self, p: ArrayLike, e: ArrayLike, chi: ArrayLike) -> Force[Array]:
+        """The field and the force. Arrays broadcast, and it is quickest if only chi varies along the last axes."""
+        shape = arguments.reals(p=p, e=e, chi=chi)[0].shape
+        p, e = self._orbits(p, e)
+        chi = arguments.real("chi", chi)
+        axes = len(shape)  # that the orbit varies along
+        while axes and (len(shape) - axes >= p.ndim or p.shape[axes - len(shape) - 1] == 1):
+            axes -= 1
+        by_orbit = (*shape[:axes], *[1] * (len(shape) - axes))
+        p, e = (np.array(np.broadcast_to(values, by_orbit)).ravel() for values in (p, e))
+        chi = np.array(np.broadcast_to(chi, shape), order="C").reshape(len(p), math.prod(shape[axes:]))
+        force = self._fit(p, e, chi)
+        return Force(*(force[:, i].reshape(shape)[()] for i in range(len(self.error))))
+
+    def _orbits(self, p: ArrayLike, e: ArrayLike) -> tuple[Array, Array]:
+        p, e = arguments.reals(p=p, e=e)
+        self._region.refuse_outside(p, e)
+        return p, e
+
+    def least_p(self, e: ArrayLike) -> Array:
+        """The inner edge of the region, at these eccentricities."""
+        return self._region.least_p(self._orbits(self.p[1], e)[1])[()]
+
+    def rates(self, p: ArrayLike, e: ArrayLike) -> Rates:
+        """The mean dp/dt and de/dt, for a ratio of 1. Arrays broadcast."""
+        p, e = self._orbits(p, e)
+        drive, found = Drive(self._fit, self.x, 1.0), np.empty((2, p.size))
+        phases = phases_for(drive, e.max(initial=self.e[0]))
+        for first in range(0, p.size, _ORBITS_AT_ONCE):
+            some = slice(first, first + _ORBITS_AT_ONCE)
+            found[:, some] = mean_rates(drive, p.flat[some], e.flat[some], phases)
+        found[1, e.ravel() == 0] = 0  # and not its rounding
+        return Rates(*found.reshape(2, *p.shape))
+
+    def inspiral(
+        self,
+        p: float,
+        e: float,
+        ratio: float,
+        *,
+        duration: float | None = None,
+        method: str = "averaged",
+        conservative: bool = True,
+        rates: AddedRates | None = None,
+        samples: int = _SAMPLES,
+        out: PathLike | None = None,
+        force: bool = False,
+    ) -> Inspiral:
+        """Evolve an orbit from periapsis, until it meets an edge of the table or the `duration` is up.
+
+        The `ratio` is q^2/(mu M). The `method` is "averaged" or "direct". `rates` is a function of p and e that gives
+        mean rates of your own, which the ratio does not multiply: (dp/dt, de/dt), or {"E": dE/dt, "L": dL/dt}.
+        Nothing is written unless `out` names a folder.
+        """
+        p, e, ratio = (_number(name, value) for name, value in {"p": p, "e": e, "ratio": ratio}.items())
+        self._orbits(p, e)
+        if not (ratio == 0 or _LEAST_RATIO <= ratio <= _MOST_RATIO):
+            raise arguments.refusal("ratio", ratio, f"Choose 0, or from {_LEAST_RATIO:g} to {_MOST_RATIO:g}")
+        if duration is not None and not (duration := _number("duration", duration)) > 0:
+            raise arguments.refusal("duration", duration, "Give a time above 0, or leave it out")
+        if not (rates is None or callable(rates)):
+            raise arguments.refusal("rates", rates, "Give a function of p and e")
+        start = Start(
+            p=p,
+            e=max(e, 0.0),
+            duration=duration,
+            method=arguments.word("method", method, METHODS),
+            samples=arguments.whole("samples", samples, range(2, _MOST_SAMPLES + 1), f"Choose 2 to {_MOST_SAMPLES:,}"),
+        )
+        folder, force = destination(out, force)
+        inspiral = Inspiral(Drive(self._fit, self.x, ratio, arguments.flag("conservative", conservative), rates), start)
+        inspiral.notes += self.notes
+        if folder:
+            report.write(inspiral, self._contents.error, folder, force)
+        return inspiral
+
+    @property
+    def notes(self) -> list[str]:
+        """Warnings that should travel with the numbers."""
+        contents = self._contents
+        if contents.error.max() <= contents.tolerance:
+            return []
+        if contents.run_errors.max() > contents.error.max() / 2:
+            p, e = (values[contents.run_errors.max(axis=1).argmax()] for values in (contents.p, contents.e))
+            remedy = f"The runs limit it, at p = {p:g} and e = {e:g}. Leave out any fixed grid or m_max"
+        else:
+            remedy = "The fit limits it. Make several smaller tables"
+        return [
+            f"The table's tolerance {contents.tolerance:g} was not met: its relative error is "
+            f"{contents.error.max():.1e}. {remedy}, or raise the margin or lower the greatest e."
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        region = {"a": self.a, "x": self.x, "p": list(self.p), "e": list(self.e), "margin": self.margin}
+        counts = {"orbits": len(self._contents.p), "left_out": int(self._contents.left_out.sum())}
+        return region | counts | {"error": self.error._asdict(), "notes": self.notes}
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The contents of table.h5."""
+        return table_file.dataset(self._contents)
+
+    def __repr__(self) -> str:
+        spin = f"a = {self.a:g}" + ", x = -1" * (self.x < 0)
+        region = "p from {:g} to {:g}, e from {:g} to {:g}, margin {:g}".format(*self.p, *self.e, self.margin)
+        return f"Table of the scalar self-force: {spin}, {region}; relative error {max(self.error):.1e}"
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or (number := arguments.real(name, value)).ndim:
+        raise arguments.refusal(name, value, "Give one number")
+    return float(number)
