@@ -12,6 +12,7 @@ BENCHMARKS = {
     for function in (
         *(speed.kernel_rate, speed.threads, speed.examples, speed.growth, speed.sweep_memory, speed.parameters),
         *(speed.particle, accuracy.peer, accuracy.digits, releases.releases, releases.scattering, releases.inclined),
+        *(speed.inspirals, speed.table),
     )
 }
 

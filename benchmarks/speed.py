@@ -110,3 +110,19 @@ def particle():
         point = best_of(5, lambda s=source: s.effective_source(0, r, theta, phi)).wall
         mode = best_of(5, lambda s=source: s.effective_source_mode(2, 0, r, theta)).wall
         print(f"e = {e}: {1e6 * point / len(r):.1f} us a point in 3+1, and {1e6 * mode / len(r):.1f} us for a mode")
+
+
+def inspirals():
+    """With the table of configs/table.toml, as the tests keep it."""
+    table = kerrforce.load_table(Path(__file__).parents[1] / "tests/data/table-1.h5")
+    fast, slow = (best_of(9, lambda ratio=ratio: table.inspiral(10, 0.5, ratio)).wall for ratio in (1e-3, 1e-6))
+    print(f"averaged, from (10, 0.5) to the edge: {fast:.3f} s at ratio 1e-3; {slow / fast:.2f} times that at 1e-6")
+    direct = best_of(3, lambda: table.inspiral(10, 0.5, 0.01, duration=30 * 380, method="direct")).wall
+    print(f"direct: {1e3 * direct / 32:.0f} ms a turn")
+    p, e, chi = np.random.default_rng(0).uniform([4, 0, 0], [12, 0.7, 6], (20_000, 3)).T
+    scattered, along = best_of(5, lambda: table(p, e, chi)).wall, best_of(5, lambda: table(8, 0.4, chi)).wall
+    print(f"the force: {1e6 * scattered / len(p):.1f} us a point, or {1e6 * along / len(p):.1f} us along one orbit")
+
+
+def table():
+    _from_the_shell((Path(__file__).parents[1] / "configs/table.toml").read_text(), "table")

@@ -127,7 +127,7 @@ def test_added_rates(table, e):
         early, late = (bound_orbit(SPIN, p + t * dp, e + t * de) for t in (-step, step))
         return {"E": (late.E - early.E) / (2 * step), "L": (late.L - early.L) / (2 * step)}
 
-    alone = table.inspiral(10, e, 0, duration=2000, rates=shrinking)
+    alone = table.inspiral(10, e, 0, duration=2000, rates=shrinking, method="direct")
     assert_allclose([alone.p[-1], alone.e[-1]], [10 * np.exp(-0.2), e * np.exp(-0.4)], rtol=1e-6, atol=1e-9)
     direct, averaged = (table.inspiral(10, e, 3e-3, duration=2000, rates=shrinking, method=name) for name in METHODS)
     assert (gap(direct, averaged) < [1e-4, 1e-5, 2e-3]).all()
@@ -150,7 +150,7 @@ def test_added_rates(table, e):
         ({"rates": 3}, "Give a function"),
         ({"rates": lambda p, e: np.nan}, r"rates\(10, 0.5\) = nan cannot be used. Return two finite numbers"),
         ({"rates": lambda p, e: {"E": 0}}, "Return two finite numbers"),
-        ({"ratio": 0, "rates": lambda p, e: (1e-5 * (9 - p), 0)}, "still inside the table"),
+        ({"ratio": 0, "rates": lambda p, e: (1e-5 * (5 - p), 0)}, "still inside the table"),
     ],
 )
 def test_bad_inspirals(table, settings, message):

@@ -5,19 +5,20 @@ import math
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.optimize import root
 
 from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 
-from .averaging import CHI, E, Expansion, P, expand, geodesic_phase, osculating
+from .averaging import CHI, PHI, E, Expansion, P, expand, geodesic_phase, osculating
 from .drive import Drive
 from .track import Track
 
-_RELATIVE, _ABSOLUTE = 1e-10, 1e-12  # for each step
+_RELATIVE, _ABSOLUTE = 1e-10, 1e-10  # for each step
 _FIRST_STEP = 0.05  # of the time in which p or e would change by its size, so that no ratio takes more steps
-_LONGEST = 1000  # such times. An orbit that has met no edge by then never will
-_START_ROUNDS, _START_ERROR = 30, 1e-12  # to find the mean elements. A round gains as many digits as the force is small
+_LONGEST = 300  # such times. An orbit that has met no edge by then never will
+_START_ERROR = 1e-13  # in the mean elements
 _FEWEST_PHASES, _MOST_PHASES, _UNRESOLVED = 64, 2048, 1e-6  # the last is for the highest harmonics, relatively
 _SAMPLES_AT_ONCE = 64
 
@@ -81,17 +82,22 @@ class Averaged:
         return p[0], abs(z[0])
 
     def _mean_start(self, p: float, e: float) -> Array:
-        """The mean elements whose true ones are these, at periapsis. Until the last, chi stands for its mean."""
-        mean_p, mean_z, mean_phi = p, complex(e), 0.0
-        for _ in range(_START_ROUNDS):
-            mean = np.array([mean_p, abs(mean_z), cmath.phase(mean_z), mean_phi])
-            expansion = self._expansion(mean[:, None])
-            (true_p,), (true_z,), (true_phi,) = osculating(expansion, mean[:, None], mean[CHI, None])
-            if max(abs(true_p - p), abs(true_z - e), abs(true_phi)) < _START_ERROR:
-                break
-            mean_p, mean_z, mean_phi = mean_p + p - true_p, mean_z + e - true_z, mean_phi - true_phi
-        mean[CHI] -= fourier.interpolate(expansion.swings[0, 0], mean[CHI])
-        return mean
+        """The mean elements whose true ones are these, at periapsis. They are sought in the plane of alpha and beta."""
+
+        def tried(point: Array) -> tuple[Array, Array]:
+            z = complex(*point[1:])
+            mean, chi = np.array([[point[0]], [abs(z)], [0], [0]]), np.array([cmath.phase(z)])
+            expansion = self._expansion(mean)
+            (true_p,), (true_z,), (phi,) = osculating(expansion, mean, chi)
+            mean[CHI], mean[PHI] = chi - fourier.interpolate(expansion.swings[0, 0], chi), -phi
+            return np.array([true_p - p, true_z.real - e, true_z.imag]), mean[:, 0]
+
+        def miss(shift: Array) -> Array:
+            return tried(np.array([p, e, 0]) + shift - 1)[0]
+
+        # The unknowns are shifted by 1, since the solver scales its steps by their size.
+        shift = root(miss, np.ones(3), tol=_START_ERROR).x
+        return tried(np.array([p, e, 0]) + shift - 1)[1]
 
     def at(self, times: Array) -> Track:
         times = np.unique(np.minimum(times, self.duration))

@@ -22,7 +22,7 @@ AddedRates = Callable[[float, float], Any]
 # Shares of the table's ranges. The elements swing within each turn, so an orbit that starts on an outer edge needs
 # some slack. An integrator's trial steps may go anywhere, and past the reach they get the force that is there.
 _SLACK, _REACH = 0.01, 0.02
-_NEARLY_CIRCULAR = 1e-3  # below this e, the rate of e is lost in those of E and L
+_NEARLY_CIRCULAR = 0.01  # below this e, the rate of e is lost in those of E and L
 
 
 @dataclass(frozen=True)
