@@ -3,7 +3,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 	$(shell $(name) -c 'import sys; assert sys.version_info >= (3, 11)' 2>/dev/null && echo $(name))))
 BIN = .venv/bin
 
-.PHONY: run test test-slow test-oldest lint bench
+.PHONY: run test test-slow test-oldest lint docs bench
 
 run: .venv/has-run
 	$(BIN)/kerrforce run configs/circular.toml
@@ -26,6 +26,9 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/has-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # Some machines pin OpenBLAS to a slow kernel, which would flatter the comparison with dgemm.
 bench: .venv/has-bench .venv/release

@@ -21,6 +21,7 @@ from kerrforce._config.request import Request
 from kerrforce._config.resolve import resolve
 from kerrforce._config.schema import SECTIONS, Config
 from kerrforce._studies.sweep import Sweep
+from kerrforce._studies.tabulation import Tabulation
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -35,6 +36,8 @@ def blocks(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples(page, cli, tmp_path):
     shutil.copy(DATA / "retarded_l_modes.csv", tmp_path)
+    (tmp_path / "runs/table").mkdir(parents=True)
+    shutil.copy(DATA / "table-1.h5", tmp_path / "runs/table/table.h5")
     names = {}
     for kind, text in blocks(page):
         if kind == "toml":
@@ -73,10 +76,21 @@ def test_python_page_lists_the_public_names(example):
     assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
 
 
+def test_the_other_pages_list_their_public_names():
+    table, text = kerrforce.load_table(DATA / "table-1.h5"), (ROOT / "docs/inspirals.md").read_text()
+    names = [*dir(table), *dir(table.inspiral(10, 0.5, 0, duration=1))]
+    assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
+    listed = re.findall(r"^::: kerrforce\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted([*listed, "__version__"]) == kerrforce.__all__
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.name)
 def test_example_configs_are_valid_and_state_their_cost(path):
     request = Request.from_file(path)
-    assert Sweep.of(request).points if request.sweep else resolve(request.check()).ladder
+    if request.table:
+        assert Tabulation.of(request).region
+    else:
+        assert Sweep.of(request).points if request.sweep else resolve(request.check()).ladder
     assert re.search(r"# Cost: .*\d", request.text)
 
 
@@ -103,6 +117,12 @@ def test_the_map_of_the_code_names_real_files():
 def test_ringing_figure(eccentric, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["ringing.py", eccentric[1], tmp_path / "figure.png"])
     runpy.run_path(ROOT / "examples/ringing.py")
+    assert (tmp_path / "figure.png").stat().st_size > 1000
+
+
+def test_inspiral_figure(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["inspiral.py", DATA / "table-1.h5", tmp_path / "figure.png"])
+    runpy.run_path(ROOT / "examples/inspiral.py")
     assert (tmp_path / "figure.png").stat().st_size > 1000
 
 

@@ -28,7 +28,7 @@ def parameters(
     puncture: int | None = None,
     **point: ArrayLike,
 ) -> dict[str, dict[int, Array]]:
-    """The regularization parameters through [order], as result[quantity][n]. See docs/parameters.md.
+    """The regularization parameters through this order, as `result[quantity][n]`.
 
     The point is (a, p, e, x, chi, psi), (a, v, b, x, chi) or (a, E, L, r, rdot, theta, thetadot);
     arrays broadcast. With `puncture`, scalar m-mode parameters are those of the terms that `Particle`'s

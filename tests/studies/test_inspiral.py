@@ -107,14 +107,12 @@ def test_it_ends_on_the_edge(table, method, p, e, ratio):
 
 
 def test_the_conservative_force_shifts_the_phase_by_an_amount_that_does_not_depend_on_the_ratio(table):
-    slow, slower = (table.inspiral(10, 0.5, ratio, duration=300 / ratio) for ratio in (1e-4, 1e-6))
-    without = table.inspiral(10, 0.5, 1e-6, duration=3e8, conservative=False)
-    assert_allclose(slower.phi - without.phi, slower.dephasing, rtol=0, atol=1e-9)
-    assert_allclose(without.dephasing, slower.dephasing, rtol=0, atol=1e-9)
+    slow, slower = (table.inspiral(10, 0.5, ratio, duration=500 / ratio) for ratio in (1e-4, 1e-6))
     assert abs(slower.dephasing[-1]) > 0.1
-    assert_allclose(slow.dephasing[-1], slower.dephasing[-1], rtol=0.5)
-    direct, averaged = (table.inspiral(10, 0.5, 0.01, duration=4000, method=method) for method in METHODS)
-    assert_allclose(direct.dephasing, averaged.dephasing, rtol=0, atol=0.02 * abs(direct.dephasing).max())
+    assert_allclose(slow.dephasing, slower.dephasing, rtol=0, atol=1e-3)
+    circular = [table.inspiral(6, 0, 0.003, duration=1e4, method="direct", conservative=on) for on in (True, False)]
+    for inspiral in circular:
+        assert_allclose(inspiral.dephasing[-1], circular[0].phi[-1] - circular[1].phi[-1], rtol=0.01)
 
 
 @pytest.mark.parametrize("e", [0, 0.3])

@@ -99,6 +99,11 @@ class Averaged:
         shift = root(miss, np.ones(3), tol=_START_ERROR).x
         return tried(np.array([p, e, 0]) + shift - 1)[1]
 
+    def mean_phi(self, times: Array) -> Array:
+        """NaN past the end."""
+        within = times <= self.duration * (1 + _RELATIVE)
+        return np.where(within, self._solution.sol(np.minimum(times, self.duration))[PHI], np.nan)
+
     def at(self, times: Array) -> Track:
         times = np.unique(np.minimum(times, self.duration))
         batches = np.array_split(times, math.ceil(len(times) / _SAMPLES_AT_ONCE))

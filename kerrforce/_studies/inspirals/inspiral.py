@@ -18,7 +18,6 @@ from . import direct
 from .averaged import Averaged
 from .drive import Drive
 from .figures import FIGURES
-from .track import Track
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,23 +59,14 @@ class Inspiral:
                 )
         self.t, self.p, self.e, self.phi, self.end = track._replace(phi=drive.sense * track.phi + 0.0)
 
-    def _with(self, conservative: bool) -> Track:
-        """The same inspiral at the same times, as far as it goes."""
-        drive, start = dataclasses.replace(self._drive, conservative=conservative), self._start
-        if self.method == "direct":
-            return direct.follow(drive, start.p, start.e, self.t)
-        return Averaged(drive, start.p, start.e, self.t[-1]).at(self.t)
-
     @functools.cached_property
     def dephasing(self) -> Array:
-        """phi with the conservative force less phi without, from the same start. NaN once either has ended."""
-        dephasing = np.zeros(1) if len(self.t) == 1 else np.full(len(self.t), np.nan)
-        if len(self.t) > 1:
-            other = self._with(not self.conservative)
-            _, own, others = np.intersect1d(self.t, other.t, return_indices=True)
-            lead = self.phi[own] - self._drive.sense * other.phi[others]
-            dephasing[own] = lead if self.conservative else -lead
-        return dephasing
+        """The mean phi with the conservative force less that without, from the same start. NaN once either has ended."""
+        start, phases = self._start, []
+        for conservative in True, False:
+            drive = dataclasses.replace(self._drive, conservative=conservative)
+            phases.append(Averaged(drive, start.p, start.e, self.t[-1] or start.duration).mean_phi(self.t))
+        return np.asarray(self._drive.sense * (phases[0] - phases[1]) + 0.0)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
