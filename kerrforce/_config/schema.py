@@ -10,7 +10,7 @@ from kerrforce.source.worldlines import Orbit, bound_orbit, unbound_orbit
 
 MOST_PHASES, MOST_STRANDS = 1024, 255
 _NARROWEST = 0.001  # range of a table. Its orbits are rounded to six decimals
-LEAST_X = 0.2  # at 0.1, grids of 20 and 24 polar nodes still differ by as much as the force
+LEAST_X = 0.25  # at 0.2 the monopole needs grids on which it settles too slowly to be of use
 
 
 def _number(value: Any) -> Any:

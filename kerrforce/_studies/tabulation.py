@@ -32,6 +32,7 @@ _RUNS_SHARE = 0.3  # of the tolerance
 _SAFETY = 1.5  # on the largest miss among a few orbits. Among many it was up to 1.2 times as large
 _FIRST_ROUND, _LEAST_CHECKS, _CHECKED_SHARE = 16, 6, 1 / 8
 _MOST_GROWTH = 2  # of the orbits, in one round
+_WITH_NO_ORBITS = 20  # the miss from which that root starts, by trial. It decides only how many rounds there are
 
 Orbit = tuple[float, float]
 
@@ -206,7 +207,7 @@ def _checks(count: int) -> int:
 def _next_count(contents: Contents) -> int:
     """The orbits for the next round, or the same number if more would not help.
 
-    The digits that the fit holds grow about as the root of their number.
+    The digits that the fit gains grow about as the root of their number.
     """
     count, tolerance = len(contents.p), contents.tolerance
     runs, own = contents.run_errors.max(axis=0), contents.misses[~contents.left_out].max(axis=0)
@@ -216,5 +217,6 @@ def _next_count(contents: Contents) -> int:
     if (missed <= allowed).all():
         return count
     worst = np.argmax(missed / allowed)
-    growth = (math.log(allowed[worst]) / math.log(missed[worst])) ** 2 if missed[worst] < 1 else _MOST_GROWTH
+    gained, wanted = (math.log(_WITH_NO_ORBITS / min(miss[worst], 1)) for miss in (missed, allowed))
+    growth = (wanted / gained) ** 2
     return min(max(round(count * min(growth, _MOST_GROWTH)), count + _LEAST_CHECKS), nodes.MOST_ORBITS)

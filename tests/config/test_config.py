@@ -18,7 +18,7 @@ from kerrforce._config.resolve import resolve
         ("start=ramp duration=5000 a=0 p=7.000001 e=0.5 courant=0.9", "is only 1e-06 outside the separatrix"),
         ("x=0.5", "evolution.start = 'steady' is for equatorial orbits"),
         ("x=1.5", "orbit.x"),
-        ("x=0.05", "choose 0.2 <= |x| <= 1"),
+        ("x=0.05", "choose 0.25 <= |x| <= 1"),
         ("x=0.5 strands=9", "both inclined and eccentric"),
         ("x=0.5 e=0.2 strands=8", "odd"),
         ("a=1e-12 x=0.5 p=6.39 e=0.2", "separatrix, which lies at p = 6.4 "),
