@@ -27,12 +27,12 @@ from .table_file import Contents
 
 log = logging.getLogger("kerrforce")
 
-_DEFAULT_TOLERANCE, _TIGHTEST = 1e-3, 1e-7  # past that, the fit's own matrix is lost in rounding
+_DEFAULT_TOLERANCE, _TIGHTEST = 1e-3, 1e-6  # past that, the fit's own matrix is lost in rounding
 _RUNS_SHARE = 0.3  # of the tolerance
 _SAFETY = 1.5  # on the largest miss among a few orbits. Among many it was up to 1.2 times as large
 _FIRST_ROUND, _LEAST_CHECKS, _CHECKED_SHARE = 16, 6, 1 / 8
 _MOST_GROWTH = 2  # of the orbits, in one round
-_WITH_NO_ORBITS = 20  # the miss from which that root starts, by trial. It decides only how many rounds there are
+_WITH_NO_ORBITS = 20  # the miss, extrapolated back. It was found by trial, and decides only the size of a round
 
 Orbit = tuple[float, float]
 

@@ -127,9 +127,10 @@ def test_nodes_are_distinct_and_fill_the_region(region):
     assert (p - region.least_p(e)).min() < 1e-5
 
 
-def test_the_fit_separates_what_follows_the_orbit_from_what_rings():
-    region = Region(0.9, (5, 7), (0, 0.5), 0.5)
-    fitter = Fitter(region, 1e-4)
+@pytest.mark.parametrize(("p", "e", "tolerance"), [((5, 7), (0, 0.5), 1e-4), ((6, 6.1), (0.3, 0.31), 1e-6)])
+def test_the_fit_separates_what_follows_the_orbit_from_what_rings(p, e, tolerance):
+    region = Region(0.9, p, e, 0.5)
+    fitter = Fitter(region, tolerance)
 
     def sample(p, e):
         chi, orbit = fitter.phases(p, e), bound_orbit(0.9, p, e)
@@ -139,7 +140,8 @@ def test_the_fit_separates_what_follows_the_orbit_from_what_rings():
         return Sample(p, e, chi, np.outer(size, ((1 + e * np.cos(chi)) / (1 + e)) ** 3 + ringing), size, 0 * size)
 
     fit = fitter.fit([sample(*orbit) for orbit in nodes.orbits(region)[:40]])
-    assert max(fit.misses(sample(*orbit)).max() for orbit in [(5.3, 0.47), (6.1, 0.33), (6.8, 0.01)]) < 1e-4
+    others = np.transpose(region.orbit_at(np.array([-0.6, 0.2, 0.8]), np.array([0.9, 0.3, -0.96])))
+    assert max(fit.misses(sample(*orbit)).max() for orbit in others) < tolerance
 
 
 def test_a_table_fits_its_runs_and_says_when_they_limit_it(crude):

@@ -35,6 +35,7 @@ _SCHWARZSCHILD_RINGING = 10.0  # in M, the time in which it falls by e
 _FAINTEST_PULSE, _MOST_PULSES = 0.05, 400  # the first is of the tolerance
 _PHASES = 256  # uniform ones, on each orbit
 _MOST_DATA = 10_000  # their matrix takes 800 MB
+_JITTER = 1e-13  # on its diagonal, or rounding could make it singular
 _ROUNDING = 1e-4  # of the tolerance. Coefficients that are rounded to this compress well, and the smallest vanish
 
 
@@ -115,6 +116,7 @@ class Fitter:
         for n in range(len(samples)):
             for part, own in self._parts.items():
                 matrix[orbit == n] += rows[orbit == n, own] @ rows[:, own].T * alike[part][n, orbit]
+        matrix[np.diag_indices_from(matrix)] *= 1 + _JITTER
         weights = cho_solve(cho_factor(matrix.T, overwrite_a=True, check_finite=False), forces, check_finite=False)
 
         by_orbit = np.array([weights[orbit == n].T @ rows[orbit == n] for n in range(len(samples))]) * self._by_function

@@ -1,6 +1,5 @@
 """An inspiral in the mean elements (p, e, chi, phi), whose steps span many turns."""
 
-import cmath
 import math
 
 import numpy as np
@@ -84,20 +83,19 @@ class Averaged:
     def _mean_start(self, p: float, e: float) -> Array:
         """The mean elements whose true ones are these, at periapsis. They are sought in the plane of alpha and beta."""
 
-        def tried(point: Array) -> tuple[Array, Array]:
-            z = complex(*point[1:])
-            mean, chi = np.array([[point[0]], [abs(z)], [0], [0]]), np.array([cmath.phase(z)])
+        wanted = np.array([p, e, 0])
+
+        def tried(offset: Array) -> tuple[Array, Array]:
+            """What the true elements miss by, and the mean ones. The solver scales its steps by the offset, so
+            that counts from 1."""
+            mean_p, alpha, beta = wanted + offset - 1
+            mean, chi = np.array([[mean_p], [math.hypot(alpha, beta)], [0], [0]]), np.array([math.atan2(beta, alpha)])
             expansion = self._expansion(mean)
             (true_p,), (true_z,), (phi,) = osculating(expansion, mean, chi)
             mean[CHI], mean[PHI] = chi - fourier.interpolate(expansion.swings[0, 0], chi), -phi
-            return np.array([true_p - p, true_z.real - e, true_z.imag]), mean[:, 0]
+            return np.array([true_p, true_z.real, true_z.imag]) - wanted, mean[:, 0]
 
-        def miss(shift: Array) -> Array:
-            return tried(np.array([p, e, 0]) + shift - 1)[0]
-
-        # The unknowns are shifted by 1, since the solver scales its steps by their size.
-        shift = root(miss, np.ones(3), tol=_START_ERROR).x
-        return tried(np.array([p, e, 0]) + shift - 1)[1]
+        return tried(root(lambda offset: tried(offset)[0], np.ones(3), tol=_START_ERROR).x)[1]
 
     def mean_phi(self, times: Array) -> Array:
         """NaN past the end."""

@@ -32,7 +32,7 @@ FIGURES = {
     "track": Figure(_track, "The osculating p and e, from the dot. They swing a little within each turn."),
     "dephasing": Figure(
         _dephasing,
-        "The mean phi with the conservative force, less that without it, at the same t and from the same osculating p and e. "
-        "Second-order fluxes would change the phase by a like amount, and are not included.",
+        "The mean phi with the conservative force, less that without it, at the same t and from the same "
+        "osculating p and e. Second-order fluxes enter at the same order, and are not included.",
     ),
 }

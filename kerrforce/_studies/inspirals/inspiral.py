@@ -27,7 +27,7 @@ log = logging.getLogger("kerrforce")
 METHODS = "averaged", "direct"
 _TURNS_PER_MINUTE, _MOST_TURNS = 2000, 1_000_000  # of the direct method, roughly
 _SPARE_TIME = 3  # times the averaged method's, for the direct one to meet an edge
-_HASTY = 0.02  # past this `haste`, the methods differed by more than 0.01 in p
+_HASTY = 0.02  # at twice this `haste`, the methods' phases differed by up to two radians
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -61,7 +61,7 @@ class Inspiral:
 
     @functools.cached_property
     def dephasing(self) -> Array:
-        """The mean phi with the conservative force less that without, from the same start. NaN once either has ended."""
+        """The mean phi with the conservative force less that without, from one start. NaN once either has ended."""
         start, phases = self._start, []
         for conservative in True, False:
             drive = dataclasses.replace(self._drive, conservative=conservative)
@@ -70,11 +70,8 @@ class Inspiral:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return (
-            {name: getattr(self, name).tolist() for name in ("t", "p", "e", "phi")}
-            | self._facts()
-            | {"notes": self.notes}
-        )
+        columns = {name: getattr(self, name).tolist() for name in ("t", "p", "e", "phi")}
+        return columns | self._facts() | {"notes": self.notes}
 
     def _facts(self) -> dict[str, Any]:
         orbit = {"a": self._drive.fit.region.a * self._drive.sense + 0.0, "x": self._drive.sense}
@@ -114,5 +111,6 @@ def _extended(times: Array, duration: float | None, period: float) -> Array:
     """The direct orbit may meet the edge later than the averaged one, or not at all within the duration."""
     if duration == times[-1]:
         return times
-    last = duration or _SPARE_TIME * (times[-1] + period)
-    return np.append(np.arange(0, min(last, _SPARE_TIME * times[-1]), times[1] or period), last)
+    latest, spacing = _SPARE_TIME * (times[-1] + period), max(times[1], period / len(times))
+    last = duration or latest
+    return np.append(np.arange(0, min(last, latest), spacing), last)
