@@ -80,7 +80,7 @@ class Worldtube:
         if len(by_side) == 1:
             return np.asarray(by_side[0])
         north, south = by_side[..., self._in_the_table]
-        return np.where(self._southern, mirrored * south, north)
+        return np.asarray(np.where(self._southern, mirrored * south, north))
 
     def terms(self, geometry: Geometry, modes: Array, ms: Array, d_chi: Callable[[Array], Array], stop: Stop) -> Array:
         """`PunctureTerms` from a table of `modes`: [m, term, phase, point]."""

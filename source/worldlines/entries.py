@@ -118,7 +118,9 @@ class _OnTheTorus(Entries):
             *functions, _, points = table.shape
             columns = along @ table.view(float).reshape(*functions, self._shape[0], -1)
             values = across @ columns.reshape(*functions, 2, shared, self._shape[1], 2 * points)
-            return np.moveaxis(values.swapaxes(-2, -3).reshape(*functions, 2, len(q), -1), -3, 0).view(complex)
+            return np.asarray(
+                np.moveaxis(values.swapaxes(-2, -3).reshape(*functions, 2, len(q), -1), -3, 0).view(complex)
+            )
 
         ones = np.ones(len(q))
         return Stages(
