@@ -9,7 +9,7 @@ run: .venv/has-run
 	$(BIN)/kerrforce run configs/circular.toml
 
 test: .venv/has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-slow: .venv/has-test
 	$(BIN)/pytest -m slow

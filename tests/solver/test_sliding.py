@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from problems import plain_step
 
 from kerrforce._api.runs import blank_record, request_for
-from kerrforce.solver.evolution import Evolution, evolve
+from kerrforce.solver.evolution import Evolution
 from kerrforce.solver.grid import Resolution
 from kerrforce.solver.operator import Geometry, Operator
 from kerrforce.solver.steppers.radau import POINTS, STAGES
@@ -41,7 +41,7 @@ def test_a_mode_goes_on_with_the_same_bits_between_strands():
     while len(partway.tau) < 2.3 * problem.timeline.cycle:
         partway = first.advance(partway, lambda: True)
     assert partway.interim["strand_ends"].size
-    resumed, unbroken = evolve(problem, 2, grid, partway), partway
+    second, resumed, unbroken = Evolution(problem, 2, grid), partway, partway
     while not unbroken.finished:
-        unbroken = first.advance(unbroken, never)
+        resumed, unbroken = second.advance(resumed, never), first.advance(unbroken, never)
     assert_array_equal(resumed.field, unbroken.field)

@@ -43,7 +43,7 @@ def test_the_separatrix_at_tiny_spins(a, x, e):
         bound_orbit(a, edge(a, e, x) - 1e-6, e, x)
 
 
-@pytest.mark.parametrize(("e", "x"), [(0, 0.5), (0.6, -0.3), (0.9, 0.2)])
+@pytest.mark.parametrize(("e", "x"), [(0, 0.5), (0.6, -0.3), (0.9, 0.25)])
 def test_a_particle_follows_kerrgeopy(e, x):
     particle = Particle(0.9, 12, e, x)
     t, r, theta, phi = (f(np.linspace(-3, 5, 41)) for f in kerrgeopy.StableOrbit(0.9, 12, e, x).trajectory())
