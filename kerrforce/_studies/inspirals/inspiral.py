@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("kerrforce")
 
 METHODS = "averaged", "direct"
-_TURNS_PER_MINUTE, _MOST_TURNS = 2000, 1_000_000  # of the direct method, roughly
+_TURNS_PER_MINUTE, _MOST_TURNS = 1200, 1_000_000  # of the direct method, roughly
 _SPARE_TIME = 3  # times the averaged method's, for the direct one to meet an edge
 _HASTY = 0.02  # at twice this `haste`, the methods' phases differed by up to two radians
 
