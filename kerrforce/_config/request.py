@@ -138,7 +138,7 @@ class Request:
         if missing := [key for key in ("table.p", "table.e") if key not in self.table]:
             raise InputError(f"{missing[0]} is missing. Give p = [4, 12] and e = [0, 0.7], or your own, under [table].")
         self.refuse_other_than("table")
-        for key in sorted(self.values.keys() & _OF_ONE_ORBIT):
+        if key := min(self.values.keys() & _OF_ONE_ORBIT, default=None):
             raise InputError(
                 f"{self._where(key)}{key} = {shown(self.values[key])} is for one orbit. Leave it out: a table's orbits "
                 "come from table.p and table.e."

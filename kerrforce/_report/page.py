@@ -4,6 +4,7 @@ import base64
 import dataclasses
 import functools
 import platform
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from kerrforce._basics.files import write_file
 from kerrforce._version import VERSION
 
 from . import data, summary
-from .drawing import drawn
+from .drawing import Figure, drawn
 from .figures import figures_of, image
 
 DPI = 150  # sharp on a dense screen; the page's size and time grow as its square
@@ -42,10 +43,9 @@ def card(solution: Solution) -> str:
     return _render(solution, only_card=True)
 
 
-def _figures(solution: Solution) -> dict[str, dict[str, str]]:
+def embedded(figures: Mapping[str, Figure], png_of: Callable[[str], bytes | None]) -> dict[str, dict[str, str]]:
     """Each figure's image and caption, but for any that cannot be drawn."""
-    figures = figures_of(solution)
-    images = {name: drawn(name, functools.partial(image, solution, name, "png", DPI)) for name in figures}
+    images = {name: drawn(name, functools.partial(png_of, name)) for name in figures}
     return {
         name: {"data": base64.b64encode(png).decode(), "caption": figures[name].caption}
         for name, png in images.items()
@@ -66,7 +66,7 @@ def html(solution: Solution) -> str:
     return _render(
         solution,
         only_card=False,
-        figures=_figures(solution),
+        figures=embedded(figures_of(solution), lambda name: image(solution, name, "png", DPI)),
         tables=summary.tables(solution),
         orbit=dataclasses.asdict(solution.orbit),
         given=solution.record.given.strip(),

@@ -1,14 +1,13 @@
-"""inspiral.html, and inspiral.csv beside it."""
+"""An inspiral's report.html, and inspiral.csv beside it."""
 
-import base64
 import functools
 from pathlib import Path
 
 import numpy as np
 
 from kerrforce._basics.files import csv_text, make_folder, refuse_to_overwrite, write_file
-from kerrforce._report.drawing import drawn, new_axes, rendered
-from kerrforce._report.page import DPI, filled
+from kerrforce._report.drawing import new_axes, rendered
+from kerrforce._report.page import DPI, embedded, filled
 from kerrforce._report.summary import Table
 from kerrforce._version import VERSION
 from kerrforce.source.arrays import Array
@@ -47,7 +46,6 @@ def write(inspiral: Inspiral, table_error: Array, folder: Path, force: bool) -> 
     text = csv_text(names, (["" if cell != cell else cell for cell in row] for row in rows))
     if not ((folder / COLUMNS).is_file() and (folder / COLUMNS).read_bytes() == text.encode()):
         refuse_to_overwrite([folder / COLUMNS, folder / PAGE], force)
-    images = {name: drawn(name, functools.partial(_image, inspiral, name)) for name in FIGURES}
     page = filled(
         "inspiral.html",
         title=title(inspiral),
@@ -56,11 +54,7 @@ def write(inspiral: Inspiral, table_error: Array, folder: Path, force: bool) -> 
         samples=summary(inspiral),
         table_error=table_error.max(),
         version=VERSION,
-        figures={
-            name: {"data": base64.b64encode(png).decode(), "caption": FIGURES[name].caption}
-            for name, png in images.items()
-            if png
-        },
+        figures=embedded(FIGURES, functools.partial(_image, inspiral)),
     )
     make_folder(folder)
     write_file(folder / COLUMNS, text)
