@@ -26,7 +26,7 @@ _SHOWN_IN = 16  # the length of a result's chi or psi is a multiple of this
 
 # The numbers below were found by trial.
 _TUBE = {2: 0.3, 4: 0.6, 6: 0.75}
-_LADDER = (12, 16, 20, 24, 32, 40, 52, 64)  # a rung costs as its fourth power, so they lie close
+_LADDER = (12, 16, 20, 24, 28, 36, 44, 52, 60)  # a rung costs as its fourth power. 32 and 64 would clash in the cache
 _STEEP = 0.45  # below this x, the first rung is so noisy that it is slower than the second
 _TUNED_FOR = 1e-4  # the goal that the steps' length refers to. They shorten as its eighth root
 _MOST_SHORTER_PER_RUNG, _MOST_SHORTER = 1.5, 2.5  # an error that these leave is the grid's noise

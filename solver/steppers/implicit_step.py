@@ -10,7 +10,7 @@ from ..grid import Grid
 from ..operator import Coefficients, Operator
 from ..stencils import WIDTH
 from . import implicit_kernel as kernel
-from .lanes import LANES, aligned_zeros
+from .lanes import LANES, aligned, aligned_zeros
 from .radau import SLOPES, STAGES
 
 
@@ -41,9 +41,7 @@ class Waves:
 
     def matrix(self, on_rows: Array) -> Array:
         """The same map on waves. It acts from the right."""
-        matrix = aligned_zeros(self.count, self.count)
-        matrix[:] = self.synthesis @ on_rows.T @ self.analysis
-        return matrix
+        return aligned(self.synthesis @ on_rows.T @ self.analysis)
 
     def packed(self, field: Array) -> Array:
         """From [..., theta, r] to [..., r, part, wave]. The field may lack the last polar nodes, where it is zero."""
@@ -131,10 +129,10 @@ class Memory(NamedTuple):
     node: Array
 
 
-def memory_for(nodes: int, waves: int) -> Memory:
+def memory_for(nodes: int, waves: int, factors_in: type = float) -> Memory:
     return Memory(
         stencils=np.zeros((nodes, kernel.KINDS, STAGES, WIDTH)),
-        factors=aligned_zeros(STAGES, waves // LANES, nodes, kernel.BAND, 2, LANES),
+        factors=aligned_zeros(STAGES, waves // LANES, nodes, kernel.BAND, 2, LANES, dtype=factors_in),
         field=aligned_zeros(nodes, 2, STAGES, waves),
         node=aligned_zeros(3 * STAGES, waves),
     )

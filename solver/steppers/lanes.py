@@ -26,6 +26,7 @@ from ..stencils import GHOSTS, WIDTH
 from . import radau
 
 LANES = 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
+_CACHE_LINE = 64  # bytes
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _Lanes = type("_Lanes", (types.Type,), {"__module__": __name__})
 _lanes = _Lanes("Lanes")
@@ -42,10 +43,16 @@ def vectorised_with(kernel: ModuleType) -> Callable[[Function], Function]:
     return lambda function: compiled(function, sys.modules[__name__], stencils, radau, kernel)
 
 
-def aligned_zeros(*shape: int) -> Array:
+def aligned_zeros(*shape: int, dtype: type = float) -> Array:
     """An array that starts on a cache line, so that a load of whole lanes need not straddle two."""
-    memory = np.zeros(np.prod(shape) + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][: np.prod(shape)].reshape(shape)
+    memory: Array = np.zeros(np.prod(shape) + _CACHE_LINE, dtype)
+    return memory[-memory.ctypes.data % _CACHE_LINE // memory.itemsize :][: np.prod(shape)].reshape(shape)
+
+
+def aligned(values: Array) -> Array:
+    copy = aligned_zeros(*values.shape)
+    copy[:] = values
+    return copy
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -54,14 +61,21 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     pairs = zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True)
     index = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
     element = cgutils.get_item_pointer(context, builder, array_type, array, index, wraparound=False)
-    return builder.bitcast(element, _VECTOR.as_pointer())
+    return builder.bitcast(element, _as_stored(context, array_type).as_pointer())
+
+
+def _as_stored(context: Any, array_type: Any) -> Any:
+    """An array may be in single precision, which halves its traffic. The arithmetic is in double all the same."""
+    return ir.VectorType(context.get_data_type(array_type.dtype), LANES)
 
 
 def _load(_: Any, array: Any, index: Any) -> Any:
     """array[index] and the elements after it. The index is a tuple."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8, typ=_VECTOR)
+        address = _address(context, builder, signature, args)
+        values = builder.load(address, align=array.dtype.bitwidth // 8, typ=_as_stored(context, array))
+        return builder.fpext(values, _VECTOR)
 
     return _lanes(array, index), generate
 
@@ -99,7 +113,8 @@ def _neighbours(_: Any, behind: Any, here: Any, ahead: Any) -> Any:
 
 def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        values = builder.fptrunc(args[2], _as_stored(context, array))
+        builder.store(values, _address(context, builder, signature, args), align=array.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
     return types.none(array, index, value), generate

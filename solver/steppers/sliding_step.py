@@ -10,7 +10,7 @@ from ..grid import Grid
 from ..operator import Operator
 from . import sliding_kernel as kernel
 from .implicit_step import Polar, Solved, Step, Waves, eigenbasis, memory_for, steps_from
-from .lanes import aligned_zeros
+from .lanes import aligned, aligned_zeros
 from .radau import STAGES
 
 # The iteration's remainder is the root mean square over the grid, times this. That covers its value at the particle,
@@ -54,7 +54,7 @@ class SlidingIteration:
     def __init__(self, grid: Grid, m: int, a: float) -> None:
         self._grid, self._m, self._flat = grid, m, a * a * grid.sin2
         self.waves, self.rounds = Waves(np.diag(abs(grid.polar_weights) ** -0.5)), 0
-        self._memory = memory_for(grid.n_r + 1, self.waves.count)
+        self._memory = memory_for(grid.n_r + 1, self.waves.count, np.float32)
         shape = self._memory.field.shape
         outwards = np.interp(np.arange(grid.n_r + 1), [grid.particle, grid.n_r], [0, 1])
         self._fixed = Fixed(
@@ -78,8 +78,8 @@ class SlidingIteration:
             flat = waves.matrix(np.diag(self._flat / stretch))
             self._bases[key] = Basis(
                 Polar(np.pad(values, padding, constant_values=-1), flat, np.diag(flat).copy()),
-                analysis=self.waves.synthesis @ waves.analysis,
-                synthesis=waves.synthesis @ self.waves.analysis,
+                analysis=aligned(self.waves.synthesis @ waves.analysis),
+                synthesis=aligned(waves.synthesis @ self.waves.analysis),
             )
         return self._bases[key]
 
