@@ -26,11 +26,9 @@ _SAMPLING_SHARE = 0.2  # of what a mode may be unsettled by. It is small because
 # What the samples seem to miss may be kinks between steps, or a transient. These factors on the two errors were
 # enough to cover that on every orbit tried.
 _KINKS_PER_STEP_ERROR, _JUMP_PER_UNSETTLED = 3, 0.5
-_NOISE_ACROSS_STRANDS = 0.1  # of a transient. It is local, and so little of it reaches any one harmonic
 # The two lowest modes have slow power-law tails, and would take most of a run's time. So they may keep this many
 # times the others' share of the error. Both are empirical.
 _ALLOWANCE = {0: 16, 1: 5}
-_STRANDS_ALLOWANCE = {0: 3, 1: 4, 2: 2}  # these hold most of the burst from periapsis, and so need most strands
 
 paused: Shelf["Evolution"] = Shelf()
 """Evolutions between their slices, so that each builds its operator and its forcing once."""
@@ -46,8 +44,8 @@ def evolve(
 ) -> Mode:
     """Evolve until the mode is finished, the time is up or a stop is asked for. Resuming changes no bit.
 
-    A mode that turns out to vary too fast for its samples starts again with twice as many, or with more strands.
-    One that was given more samples than it needs loses them at the end.
+    A mode that turns out to vary too fast for its samples starts again with twice as many. One that was given more
+    samples than it needs loses them at the end.
     """
     least = problem.timeline.cycle
     least_per_strand = least // problem.source.worldline.strands
@@ -133,7 +131,6 @@ class Evolution:
             field=self.stepper.last_field(reached),
             unsettled=timeline.unsettled(mode.force),
             time_step_error=self.stepper.step_error(mode),
-            table_error=mode.table_error + self.problem.source.worldline.between_strands(mode.last_cycle()),
             finished=True,
             interim={},
         )
@@ -188,12 +185,8 @@ class Evolution:
 
     def samples_needed(self, mode: Mode) -> int:
         """More than it has, if the last cycle's force or waveform has harmonics that those cannot hold."""
-        worldline = self.problem.source.worldline
-        allowed = _STRANDS_ALLOWANCE.get(self.m, 1) * np.array(self.problem.targets.between_strands)
-        allowed = np.maximum(allowed, _NOISE_ACROSS_STRANDS * mode.unsettled)
-        if (strands := worldline.strands_for(mode.last_cycle(), allowed)) > worldline.strands:
-            return mode.cycle // worldline.strands * strands
-        may_double = 1 < mode.cycle <= max(_MOST_SAMPLES, _MOST_PER_STRAND * worldline.strands) // 2
+        most = max(_MOST_SAMPLES, _MOST_PER_STRAND * self.problem.source.worldline.strands)
+        may_double = 1 < mode.cycle <= most // 2
         return 2 * mode.cycle if may_double and not self._resolves(mode, _noise(mode)) else mode.cycle
 
     def thinned(self, mode: Mode, least: int) -> Mode:

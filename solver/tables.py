@@ -95,8 +95,8 @@ class Source:
     def table(self, resolution: Resolution, m: int, stop: Stop = never) -> PunctureTable:
         if self.worldline != self.worldline.tabulated:
             return replace(self, worldline=self.worldline.tabulated).table(resolution, m, stop)
-        block = self.block
-        while block > _FEW_MODES and block * self.phases * resolution.n_r * resolution.n_theta > _LARGE_TABLE:
+        block, per_mode = self.block, self.phases * resolution.n_r * resolution.n_theta
+        while block > _FEW_MODES and block * per_mode > _LARGE_TABLE:
             block //= 2
         first = m // block * block
 
@@ -107,9 +107,9 @@ class Source:
             geometry = Geometry(self.chart, self.grid(resolution), self.entries.motion(self.chart))
             at_once = not self.long_steps or self.worldline.stationary
             ms = range(first, first + block)
-            return PunctureTable(self.tube, self.entries, geometry, punctures, ms, at_once, stop)
+            return PunctureTable(self.tube, self.entries, geometry, punctures, ms, at_once)
 
-        return _tables.get((self, resolution, first), build)
+        return _tables.get((self, resolution, first), build, bulky=block * per_mode > _LARGE_TABLE).complete(stop)
 
     def _expand(self, stop: Stop) -> list[Puncture]:
         fields = (SingularField(event, self.order, chart=self.chart) for event in until(stop, self.entries.events()))

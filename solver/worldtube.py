@@ -5,6 +5,7 @@ stencil that crosses the wall.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from kerrforce.source.worldlines.entries import Entries
 
 from .grid import Grid
 from .operator import Coefficients, Geometry, Operator
+from .sharing import Chores
 from .stencils import CLOSURE, GHOSTS, WIDTH
 
 # The source's modes are continuous at the particle, though the puncture's are not. They are extrapolated
@@ -27,6 +29,7 @@ PROBED = slice(-len(_PROBES), None)  # of a tube's points
 _ENTRIES_AT_ONCE = 32768  # of the table: fewer stay in the cache, and more spend less time in Python
 _GAP_POWERS = np.array([1, 2, 3, 1, 1, 2])[:, None, None]  # with these the puncture's functions hardly vary on an orbit
 MIRRORED = np.array([1, 1, 1, 1, -1, -1])[:, None, None]  # what reflection does to them
+_PLANAR_FUNCTIONS = 4  # the last two are for a particle that moves in theta
 
 
 class Worldtube:
@@ -58,22 +61,20 @@ class Worldtube:
         self._in_the_table = np.append(in_the_table[abs(height[j]), i], np.arange(-len(_PROBES), 0))
         self._crossings = _crossings(self.inside, height[self.rows])
 
-    def modes(
-        self, geometry: Geometry, punctures: Sequence[Puncture], sides: Sequence[int], ms: Array, stop: Stop
-    ) -> Array:
-        """`Puncture.modes` at the points, scaled by the gap to the horizon: [m, function, phase, point].
+    def modes(self, puncture: Puncture, gap: float, z: Array, sides: Sequence[int], ms: Array) -> Array:
+        """`Puncture.modes` at the points, scaled by the gap to the horizon: [m, function, side, point].
 
-        The phases are the punctures' own, and then those of their mirror images if there are two sides.
+        The second side is that of the puncture's mirror image.
         """
-        z, gaps = geometry.z[:, 0, self._node], geometry.gap.ravel()
-        functions = 4 if len(sides) == 1 else len(MIRRORED)
-        table = np.empty((len(ms), functions, len(sides), len(punctures), len(self._y)), complex)
-        y = np.outer(sides, self._y).ravel()
-        for phase, puncture in enumerate(until(stop, punctures)):
-            modes = np.moveaxis(puncture.modes(np.tile(gaps[phase] * (z[phase] - 1), len(sides)), y, ms), -1, 0)
-            table[:, :, :, phase] = modes.reshape(*table.shape[:3], -1) * gaps[phase] ** _GAP_POWERS[:functions]
-        table[:, :, 1:] *= MIRRORED[:functions, ..., None]
-        return table.reshape(len(ms), functions, *z.shape)
+        x, y = np.tile(gap * (z[self._node] - 1), len(sides)), np.outer(sides, self._y).ravel()
+        modes = np.moveaxis(puncture.modes(x, y, ms), -1, 0)
+        functions = modes.shape[1]
+        modes = modes.reshape(len(ms), functions, len(sides), -1) * gap ** _GAP_POWERS[:functions]
+        modes[:, :, 1:] *= MIRRORED[:functions]
+        return np.asarray(modes)
+
+    def __len__(self) -> int:
+        return len(self._y)
 
     def unfolded(self, by_side: Array, mirrored: Array | int = 1) -> Array:
         """From [side, ..., northern point] to [..., point]."""
@@ -196,13 +197,31 @@ class PunctureTable:
         punctures: Sequence[Puncture],
         ms: range,
         at_once: bool,
-        stop: Stop,
     ) -> None:
-        self.entries, self.geometry, self._ms = entries, geometry, ms
+        self.entries, self.geometry, self._punctures, self._ms = entries, geometry, punctures, ms
         self.tube = Worldtube(geometry.grid, radius)
-        self._held = held = Worldtube(geometry.grid, radius, northern=True) if geometry.grid.whole else self.tube
-        self._modes = held.modes(geometry, punctures, entries.sides, np.array(ms), stop)
-        self._terms = held.terms(geometry, self._modes, np.array(ms), entries.derivative, stop) if at_once else None
+        self._held = Worldtube(geometry.grid, radius, northern=True) if geometry.grid.whole else self.tube
+        functions = len(MIRRORED) if geometry.grid.whole else _PLANAR_FUNCTIONS
+        self._modes = np.empty((len(ms), functions, len(entries.sides) * len(punctures), len(self._held)), complex)
+        self._terms: Array | None = None
+        self._filling, self._differentiating = Chores(len(punctures)), Chores(1 if at_once else 0)
+
+    def complete(self, stop: Stop) -> Self:
+        """Whoever is about to read the table helps to fill it. The mirror images follow the punctures' own phases."""
+        held, geometry, ms = self._held, self.geometry, np.array(self._ms)
+
+        def fill(phase: int) -> None:
+            gap, z = geometry.gap.flat[phase], geometry.z[phase, 0]
+            self._modes[:, :, phase :: len(self._punctures)] = held.modes(
+                self._punctures[phase], gap, z, self.entries.sides, ms
+            )
+
+        def differentiate(_: int) -> None:
+            self._terms = held.terms(geometry, self._modes, ms, self.entries.derivative, stop)
+
+        self._filling.finish(fill, stop)
+        self._differentiating.finish(differentiate, stop)
+        return self
 
     def modes(self, m: int) -> Array:
         return np.asarray(self._modes[self._ms.index(m)])

@@ -65,7 +65,7 @@ class Budget:
         self._sampling, self._observables = self.recipe.worldline.sampling, self.recipe.observables
         self._quantities = self.recipe.orbit.quantities
         self._last = [ladder[-1] for ladder in ladders]
-        samples, order = self.recipe.worldline.finest([len(rung.force) for rung in self._last]), record.settings.order
+        samples, order = max(len(rung.force) for rung in self._last), record.settings.order
         self.clock = self.recipe.worldline.sampled_at(samples)
 
         def observed(force: Array) -> Array:
@@ -103,6 +103,10 @@ class Budget:
             return np.asarray(np.maximum(bound, BLIND_FACTOR * self._observables.natural_scale))
         return bound
 
+    def _between_entries(self) -> Array:
+        """All the modes have the same strands, so most of what those miss of each cancels in the sum."""
+        return np.asarray(self._tails_between_phases() + self.clock.between_strands(self.on_rungs.sum(axis=0)))
+
     def _tails_between_phases(self) -> Array:
         """The harmonics that the table of the tails lacks are smaller than its last three."""
         last_mode, worldline = len(self.ladders) - 1, self.recipe.worldline
@@ -135,7 +139,7 @@ class Budget:
             "grid": self._grid.sum(axis=0).max(axis=0),
             "time_step": self._by_mode("time_step_error").sum(axis=0),
             "settling": self._settling.sum(axis=0),
-            "source_table": self._by_mode("table_error").sum(axis=0) + self._tails_between_phases(),
+            "source_table": self._by_mode("table_error").sum(axis=0) + self._between_entries(),
             "sampling": self._between_samples(),
             "modes": self._modes_left_out(self.tail),
             "rounding": self._rounding(),

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kerrforce._config.recipe import AnyRecipe
+from kerrforce._config.settings import Settings
 from kerrforce.source.arrays import TINY, Array
 
 from .budget import Budget
@@ -28,6 +29,13 @@ _LOST_IN_GRID_ERROR = 0.5  # a mode whose grid error is above this share of it t
 _LAST_MODES = 3  # those from which the rest are estimated
 
 
+class StartAgain(Exception):
+    """The modes so far are to be dropped, and found again with other settings."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+
 def rounds(record: Record) -> Iterator[list[int]]:
     """Yield, round after round, how many rungs of the ladder each m needs. The caller computes them.
 
@@ -41,6 +49,8 @@ def rounds(record: Record) -> Iterator[list[int]]:
         yield heights
         ladders = [record.tracks[m].rungs[:height] for m, height in enumerate(heights)]
         budget = Budget(record, ladders, record.settings.tail)
+        if settings := _revised(budget):
+            raise StartAgain(settings)
         can_climb = np.array(heights) < len(recipe.ladder)
         for_waves = _loses_waves(budget) & can_climb & (np.array(heights) < _RUNGS_FOR_WAVES)
         coarse = _too_coarse(budget, heights, can_climb) | for_waves
@@ -50,6 +60,11 @@ def rounds(record: Record) -> Iterator[list[int]]:
         if wanted == heights:
             return
         heights = wanted
+
+
+def _revised(budget: Budget) -> Settings | None:
+    last, below = (np.sum([forces[-depth:][0] for forces in budget.by_rung], axis=0) for depth in (1, 2))
+    return budget.recipe.revised(last, last - below)
 
 
 def _loses_waves(budget: Budget) -> Array:

@@ -79,8 +79,7 @@ class Record:
         """The axes of a result. They hold these modes, unless the user has fixed their length."""
         least = self.recipe.problem.timeline.cycle
         cycles = [] if "phases" in self.chosen and self.recipe.orbit.planar else [mode.cycle for mode in modes]
-        count = self.recipe.worldline.finest(cycles or [least])
-        return self.recipe.shown_phases(count)
+        return self.recipe.shown_phases(max(cycles, default=least))
 
     def tails_at(self, phases: int) -> dict[int, Array]:
         return {2 * n + 2: self.recipe.worldline.resampled(tail, phases) for n, tail in enumerate(self.tails)}

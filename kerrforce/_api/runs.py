@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from kerrforce._accuracy.record import Record
 from kerrforce._basics import arguments
 from kerrforce._basics.files import locked
@@ -50,7 +52,9 @@ def run(
 
 def load(path: PathLike, *, tail: int | None = None, m_max: int | None = None) -> Result:
     """Rebuild a result from a run's folder or its modes.h5, perhaps with another last tail or fewer modes."""
-    return Result(Folder.find(arguments.path("path", path)).load(), tail, m_max)
+    record = Folder.find(arguments.path("path", path)).load()
+    with threadpool_limits(1):  # as in a run, so that the bits are the same
+        return Result(record, tail, m_max)
 
 
 def destination(out: PathLike | None, force: bool) -> tuple[Path | None, bool]:
@@ -100,7 +104,7 @@ def compute(
         record = folder.begin(record, force)
         if not record.complete:
             Runner(record, workers, control, folder).run()
-            folder.finish(record)
+            folder.rewrite(record)
         result = Result(record)
         if report and not (folder.table.exists() and folder.page.exists()):
             page.write(result._solution, path)

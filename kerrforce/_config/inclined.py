@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from kerrforce.solver.problem import Problem
-from kerrforce.solver.steppers.base import Targets
 from kerrforce.solver.steppers.implicit import Implicit
 from kerrforce.solver.steppers.radau import STAGES
 from kerrforce.source.arrays import Array
@@ -20,6 +19,7 @@ from kerrforce.source.worldlines.strands import Strands, smoothness
 from .evolved import EvolvedRecipe, refuse_all_but_long_steps
 from .recipe import ASPECT, LARGEST_TABLE
 from .schema import MOST_PHASES, MOST_STRANDS, Config
+from .settings import Settings
 
 _DEFAULT_TOLERANCE = 1e-3
 _SHOWN_IN = 16  # the length of a result's chi or psi is a multiple of this
@@ -36,7 +36,11 @@ _VERY_STEEP, _MORE_PER_STEEPNESS = 0.35, 50  # below this x the puncture's low m
 _LEAST_PHASES = 16
 # It holds the radial motion's down to this many digits below the goal, and then this many harmonics more.
 _SPARE_DIGITS, _SPARE_HARMONICS = 1, 3
-_STRANDS_SHARE = 0.03  # of the goal, for what the strands miss of one mode
+_STRANDS_SHARE = 0.25  # of the goal, for what the strands miss
+_FALL_ACROSS = 4  # the power of their count with which that falls, where the echo of a close periapsis rules it
+_MARGIN = 2.5  # on that error, when strands are added, so that a run seldom starts again twice
+_MOST_GROWTH = 5  # of their count; past this, what they miss is left to the error bar
+_NOISE_LEFT = 0.5  # the most that a grid keeps of the noise that it has lost since the rung below
 _TABLE_WEIGHT = 3  # an entry holds both sides of the particle, and half as many functions again
 
 # Typical values, for the forecast.
@@ -44,14 +48,27 @@ _TYPICAL_MODES, _PERIODS_PER_MODE, _SLOWER_STEPS, _SECONDS_PER_ENTRY = 12, 3, 20
 
 
 class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
+    worldline: Strands
     tubes: ClassVar = _TUBE
-    chosen_table = 3 * LARGEST_TABLE  # a steep and eccentric orbit needs both many entries and fine grids
+    chosen_table = 7 * LARGEST_TABLE  # a steep and eccentric orbit needs both many entries and fine grids
 
     def _clock(self) -> Strands:
         return Strands.of(self.orbit, self.settings.strands or 1)
 
-    def _targets(self) -> Targets:
-        return replace(super()._targets(), between_strands=tuple(_STRANDS_SHARE * self.goal * self.natural_scale))
+    @property
+    def _strands(self) -> int:
+        return self.settings.more_strands or self.worldline.strands
+
+    def revised(self, force: Array, change: Array) -> Settings | None:
+        """With more strands, if they miss too much of the force, and that is not just the grid's noise."""
+        missed, noise = map(self.worldline.between_strands, (force, change))
+        excess = missed / (_STRANDS_SHARE * self.goal * self.natural_scale)
+        worst = excess.max(where=missed > _NOISE_LEFT * noise, initial=0)
+        most = _MOST_GROWTH * self.worldline.strands
+        if worst <= 1 or self._strands >= most:
+            return None
+        wanted = min(self._strands * (_MARGIN * worst) ** (1 / _FALL_ACROSS), most)
+        return replace(self.settings, more_strands=self.worldline.settling_count(_odd_above(wanted)))
 
     @classmethod
     def check(cls, config: Config, orbit: InclinedOrbit, long_steps: bool) -> None:
@@ -90,11 +107,16 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
     @property
     def tail_phases(self) -> int:
         """They are those of a force, which is smoother than the puncture across the tube."""
-        return self._samples // (4 if self.orbit.e and self.settings.phases > _LEAST_PHASES else 2)
+        fewer = 4 if self.orbit.e and self.settings.phases > _LEAST_PHASES else 2
+        return self.worldline.strands * self._samples_per_strand // fewer
+
+    @property
+    def _samples_per_strand(self) -> int:
+        return 1 << math.ceil(math.log2(self.settings.phases))
 
     @property
     def _samples(self) -> int:
-        return self.worldline.strands << math.ceil(math.log2(self.settings.phases))
+        return self._strands * self._samples_per_strand
 
     @property
     def _longest_step(self) -> float:
@@ -126,6 +148,10 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
 def _rounded_up(count: float) -> int:
     """To the nearest length that a result's axis may have."""
     return _SHOWN_IN * math.ceil(count / _SHOWN_IN)
+
+
+def _odd_above(count: float) -> int:
+    return 2 * math.ceil((count - 1) / 2) + 1
 
 
 def _least_strands(orbit: InclinedOrbit, goal: float) -> int:

@@ -150,7 +150,7 @@ class Recipe(ABC, Generic[Orbit]):
         """The evolution that gives the result."""
         settings = self.settings
         source = Source(
-            worldline=self.worldline,
+            worldline=self.worldline.sampled_at(self._samples),
             order=settings.order,
             tube=settings.tube,
             phases=self.table_entries,
@@ -210,6 +210,10 @@ class Recipe(ABC, Generic[Orbit]):
     @property
     @abstractmethod
     def last_stored_tail(self) -> int: ...
+
+    def revised(self, force: Array, change: Array) -> Settings | None:
+        """Settings to start again with, if the modes' sum, and its change since the rungs below, call for that."""
+        return None
 
     @abstractmethod
     def _rungs(self) -> tuple[Sequence[int], float]:

@@ -29,6 +29,7 @@ class Settings:
     b: float | None = None
     start_radius: float | None = None
     strands: int | None = None  # for an inclined orbit
+    more_strands: int | None = None  # the count that a run has gone on to, if those were too few
 
     def differences(self, other: "Settings") -> dict[str, tuple[object, object]]:
         theirs = dataclasses.asdict(other)

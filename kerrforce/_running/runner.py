@@ -3,13 +3,17 @@
 import dataclasses
 import functools
 import time
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 import numpy as np
 
-from kerrforce._accuracy.plan import rounds
+from kerrforce._accuracy.plan import StartAgain, rounds
 from kerrforce._accuracy.record import Record, Track
+from kerrforce._config.recipe import AnyRecipe
+from kerrforce._config.resolve import recipe_for
+from kerrforce._config.settings import Settings
 from kerrforce._storage.folder import Folder
 from kerrforce.regularization import m_modes
 from kerrforce.solver.evolution import evolve
@@ -30,11 +34,13 @@ _PHASES_PER_JOB = 4  # of the tails: about half a second
 Task = int | tuple[int, ...]  # a mode's m, or the phases of some tails
 
 
-def _tails(source: Source, last: int, clock: Array, stop: Stop) -> Array:
-    events = map(source.worldline.event, until(stop, clock))
+def _tails(source: Source, last: int, count: int, phases: Sequence[int], stop: Stop) -> Array:
+    """At some of this many uniform readings of the clock."""
+    worldline = source.worldline.sampled_at(count)
+    events = map(worldline.event, until(stop, worldline.readings(count)[list(phases)]))
     fields = (SingularField(event, last, chart=source.chart) for event in events)
     tails = np.stack([list(m_modes.tails(field, source.order).values()) for field in fields], axis=1)
-    return tails[..., : source.worldline.quantities]
+    return tails[..., : worldline.quantities]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,12 +57,29 @@ class _Goal:
 class Runner:
     def __init__(self, record: Record, workers: Workers, control: Control, folder: Folder | None = None) -> None:
         self.record, self.workers, self.control, self.folder = record, workers, control, folder
-        self.recipe, self.ladder = record.recipe, record.recipe.ladder
+        self.ladder = record.recipe.ladder
         self._running: dict[Future[Any], Task] = {}
         self._unsaved: set[int | None] = set()  # values of m; None stands for the tails
         self._saved_at, self._ending = time.monotonic(), False
 
+    @property
+    def recipe(self) -> AnyRecipe:
+        return self.record.recipe
+
     def run(self) -> None:
+        while not self.record.complete:
+            try:
+                self._follow_the_plan()
+            except StartAgain as verdict:
+                self._start_again(verdict.settings)
+
+    def _start_again(self, settings: Settings) -> None:
+        self.record.recipe, self.record.tracks = recipe_for(settings), {}
+        self._unsaved.clear()
+        if self.folder:
+            self.folder.rewrite(self.record)
+
+    def _follow_the_plan(self) -> None:
         recipe, tracks = self.recipe, self.record.tracks
         announce(recipe, self.workers.slots)
         for number, heights in enumerate(rounds(self.record)):
@@ -125,12 +148,16 @@ class Runner:
     def _waiting(self, goal: _Goal) -> list[int]:
         """Finish what is under way first, and take together the modes that share a table.
 
-        m = 0 runs ahead: it is the slowest, and builds each grid's table while the others are busy.
+        m = 0 runs ahead: it is the slowest, and builds each grid's table while the others are busy. Fine grids go
+        before coarse ones, so that the workers end at about the same time.
         """
         tracks, block = self.record.tracks, self.recipe.modes_per_table
+
+        def turn(m: int) -> tuple[int, ...]:
+            return not tracks[m].checkpoint, m > 0, m // block, -goal.steps_left(m, tracks[m]), -len(tracks[m].rungs), m
+
         idle = (m for m in range(len(goal.heights)) if m not in self._running.values())
-        waiting = (m for m in idle if goal.steps_left(m, tracks[m]))
-        return sorted(waiting, key=lambda m: (not tracks[m].checkpoint, m > 0, m // block, len(tracks[m].rungs), m))
+        return sorted((m for m in idle if goal.steps_left(m, tracks[m])), key=turn)
 
     def _missing_tails(self) -> list[tuple[int, ...]]:
         busy = {phase for task in self._running.values() if isinstance(task, tuple) for phase in task}
@@ -147,8 +174,8 @@ class Runner:
 
     def _job(self, task: Task, goal: _Goal) -> Job:
         if isinstance(task, tuple):
-            clock = self.recipe.worldline.readings(self.recipe.tail_phases)[list(task)]
-            return functools.partial(_tails, self.recipe.problem.source, self.recipe.last_stored_tail, clock)
+            recipe = self.recipe
+            return functools.partial(_tails, recipe.problem.source, recipe.last_stored_tail, recipe.tail_phases, task)
         track = self.record.tracks[task]
         new_rung = len(track.rungs) < goal.heights[task]
         step_errors = [rung.time_step_error for rung in track.rungs]

@@ -107,7 +107,8 @@ class Folder:
                 content + hashlib.sha256(content).digest(),
             )
 
-    def finish(self, record: Record) -> None:
+    def rewrite(self, record: Record) -> None:
+        """When a run ends, or starts again with other settings. A checkpoint that outlives this is passed over."""
         write_file(self.modes, hdf5.encode(record))
         self._clear_checkpoints()
 

@@ -116,11 +116,11 @@ def _write_mode(group: Any, mode: Mode, worldline: Worldline, shared: dict[str, 
 
 
 def _write_ladder(group: Any, rungs: tuple[Rung, ...], shared: dict[str, Any]) -> None:
-    """A rung with fewer samples than the last has NaN at the phases between them, or with fewer strands after them."""
+    """A rung with fewer samples than the last has NaN at the phases between them."""
     scales = shared | {"rung": _scale(group, "rung", np.arange(len(rungs)))}
     forces = np.full((len(rungs), *rungs[-1].force.shape), np.nan)
     for force, rung in zip(forces, rungs, strict=True):
-        force[:: len(force) // len(rung.force)][: len(rung.force)] = rung.force
+        force[:: len(force) // len(rung.force)] = rung.force
     for name, axes in _RUNG_AXES.items():
         values = forces if name == "force" else np.array([getattr(rung, name) for rung in rungs])
         _dataset(group, name, values, ("rung", *axes), scales)

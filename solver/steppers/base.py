@@ -23,7 +23,6 @@ class Targets:
 
     force: tuple[float, ...] = (0.0,) * 4  # the changes in (Phi, F_t, F_r, F_phi) that count as none
     wave: float = math.inf  # and that in Psi at null infinity
-    between_strands: tuple[float, ...] = (math.inf,)  # and what they may miss of the force, on an inclined orbit
 
 
 class Samples(NamedTuple):

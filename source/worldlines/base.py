@@ -3,7 +3,6 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol, Self
 
@@ -199,18 +198,10 @@ class Worldline(ABC):
         """The one whose clock this many samples are uniform on. Their number tells how many strands they lie on."""
         return self
 
-    def finest(self, counts: Collection[int]) -> int:
-        """The fewest samples that hold all that these numbers of them do."""
-        return max(counts)
-
     @property
     def tabulated(self) -> Self:
         """The one whose clock the source's table is uniform on."""
         return self
-
-    def strands_for(self, force: Array, error: Array) -> int:
-        """These, or as many more as keep `between_strands` within this error."""
-        return 1
 
     def between_strands(self, force: Array) -> Array:
         """A bound on the error of each quantity from having no more of them, given the force at uniform readings."""

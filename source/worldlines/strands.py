@@ -7,7 +7,7 @@ field at each start follows from those at the ends, by Fourier interpolation, on
 
 import functools
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import fourier, torus
-from ..arrays import TINY, Array
+from ..arrays import Array
 from ..kerr import Chart
 from .base import Event, Motion, Worldline
 from .inclined import InclinedOrbit
@@ -27,9 +27,6 @@ MIRROR = np.array([1, 1, 1, 1, -1])
 # eccentric one they err most where a fast periapsis crosses the equator, and so their clock dwells less at the poles.
 _DWELL_POWER = 0.7
 _QUICK_TURN, _HASTE = 2.7, 1.3  # by trial, so that steps of the usual length seldom need halving
-_FLATTEST = 3  # the power with which the harmonics fall, where the burst from a close periapsis rules them
-_MARGIN = 1.5  # on the error, when strands are added, so that a mode seldom starts again twice
-_MOST_GROWTH = 5  # of their count; past this, what they miss is left to the error bar
 _KEPT_PER_STRAND = 0.85  # of the monopole's slowest transient, as measured
 _SETTLING, _MOST_SPARE = 0.8, 1.3  # a growth that is low enough, and how many more strands may be spent on it
 _ROUNDING = 1e-9  # of a strand; a reading this close to a joint is on it
@@ -45,7 +42,7 @@ class Strands(Worldline):
 
     orbit: InclinedOrbit
     count: int  # odd, so that every harmonic across the strands can be turned
-    least: int  # the count that every mode begins with, and the radial angles in the table of the source
+    least: int  # the count that a run begins with, and the radial angles in the table of the source
     dwell_power: float
 
     stationary = False
@@ -199,16 +196,6 @@ class Strands(Worldline):
         """A harmonic that they lack is both missing and aliased."""
         return 2 * fourier.lacking(self.sampling.grid(force))
 
-    def strands_for(self, force: Array, error: Array) -> int:
-        """The force's harmonics are taken to go on falling as a power."""
-        excess = self.between_strands(force) / error
-        if excess.max() <= 1:
-            return self.count
-        sizes = fourier.sizes(self.sampling.grid(force)) + TINY
-        power = np.maximum(np.log2(sizes[len(sizes) // 2] / sizes[-1]), _FLATTEST)
-        needed = min(self.count * np.max((_MARGIN * excess) ** (1 / power)), _MOST_GROWTH * self.least)
-        return self.settling_count(2 * math.ceil((needed - 1) / 2) + 1) if needed > self.count else self.count
-
     def settling_count(self, least: int) -> int:
         """The first odd count from this one with which the passes settle, or the best of the next few."""
         growth = {}
@@ -228,9 +215,6 @@ class Strands(Worldline):
     def sampled_at(self, count: int) -> Self:
         """Each strand has a power of two of them."""
         return self if _odd_part(count) == self.count else replace(self, count=_odd_part(count))
-
-    def finest(self, counts: Collection[int]) -> int:
-        return max(map(_odd_part, counts)) * max(count // _odd_part(count) for count in counts)
 
     @property
     def tabulated(self) -> Self:

@@ -78,7 +78,7 @@ def test_strands_cover_the_torus(p, count, chi, psi):
     strands = Strands.of(bound_orbit(0.9, p, 0.3, 0.7), count)
     samples = made_up_force(strands, *strands.sample_phases(8 * count))
     assert_allclose(strands.at_phases(samples, chi, psi), made_up_force(strands, chi, psi), atol=1e-9)
-    more = strands.finest([16 * count, 8 * (count + 4)])
+    more = 16 * (count + 4)
     finer = made_up_force(strands, *strands.sampled_at(more).sample_phases(more))
     assert_allclose(strands.sampling.refine(samples, more), finer, atol=1e-9)
     assert pickle.loads(pickle.dumps(strands)) == strands  # as for another process
