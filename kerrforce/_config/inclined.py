@@ -28,6 +28,7 @@ _SHOWN_IN = 16  # the length of a result's chi or psi is a multiple of this
 _TUBE = {2: 0.3, 4: 0.6, 6: 0.75}
 _LADDER = (12, 16, 20, 24, 28, 36, 44, 52, 60)  # a rung costs as its fourth power. 32 and 64 would clash in the cache
 _STEEP = 0.45  # below this x, the first rung is so noisy that it is slower than the second
+_POLAR_ASPECT = 2  # as a spherical orbit steepens, more of the error is from the polar nodes
 _TUNED_FOR = 1e-4  # the goal that the steps' length refers to. They shorten as its eighth root
 _MOST_SHORTER_PER_RUNG, _MOST_SHORTER = 1.5, 2.5  # an error that these leave is the grid's noise
 # The table holds the polar motion's harmonics down to this many e-folds: at least, for each digit, and times e.
@@ -137,7 +138,8 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
         return {"chi": uniform_phases(chi), "psi": uniform_phases(psi)}
 
     def _rungs(self) -> tuple[Sequence[int], float]:
-        return _LADDER[self.orbit.x < _STEEP :], ASPECT
+        aspect = ASPECT if self.orbit.e else np.interp(self.orbit.x, (0, 1), (_POLAR_ASPECT, ASPECT))
+        return _LADDER[self.orbit.x < _STEEP :], float(aspect)
 
     def forecast(self, heights: list[int] | None) -> tuple[float, int]:
         modes = _TYPICAL_MODES if self.settings.m_max is None else self.settings.m_max + 1
