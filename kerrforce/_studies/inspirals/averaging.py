@@ -9,7 +9,7 @@ corrects the rate, and its own swing is the next term of the transformation.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from kerrforce.source.arrays import Array
 from kerrforce.source.fourier import uniform_phases
@@ -72,7 +72,7 @@ def expand(drive: Drive, p: Array, e: Array, phases: int, shifted: bool = True) 
     true_e, e = e[:, None], np.maximum(e, _SMALLEST_E)[:, None]
 
     # Each orbit has two neighbours, in p and in e: [element, neighbour, orbit, phase].
-    near_p, near_e = np.r_[p, p + _STEP, p], np.r_[e[:, 0], e[:, 0], e[:, 0] + _STEP]
+    near_p, near_e = np.ravel([p, p + _STEP, p]), np.ravel([e, e, e + _STEP])
     free, forced = (
         rates.reshape(-1, 3, len(p), phases) for rates in drive.rates(near_p, near_e, uniform_phases(phases))
     )
@@ -109,8 +109,8 @@ def expand(drive: Drive, p: Array, e: Array, phases: int, shifted: bool = True) 
 
 
 def _with_slopes(f: Array) -> tuple[Array, Array, Array]:
-    by_p, by_e = np.moveaxis(f[:, 1:] - f[:, :1], 1, 0) / _STEP
-    return f[:, 0], by_p, by_e
+    here, further_in_p, further_in_e = f.swapaxes(0, 1)
+    return here, (further_in_p - here) / _STEP, (further_in_e - here) / _STEP
 
 
 def _at(f: Array, chi: Array) -> tuple[Array, Array]:
