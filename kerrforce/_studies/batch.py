@@ -1,20 +1,21 @@
 """Many orbits, each with a folder of its own, so that they resume as one run does. Sweeps and tables share this."""
 
 import contextlib
+import json
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from kerrforce._api.result import Result
 from kerrforce._api.runs import blank_record, compute
-from kerrforce._basics.files import Busy, locked, make_folder
+from kerrforce._basics.files import Busy, locked, make_folder, refuse_to_overwrite, write_file
 from kerrforce._config.request import Request
 from kerrforce._running.control import Control
 from kerrforce._running.workers import ClusterLost, Workers
 from kerrforce._storage.folder import Folder
-from kerrforce.source.errors import Unfinished
+from kerrforce.source.errors import InputError, Unfinished
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -76,9 +77,36 @@ def changes(old: dict[str, Any], new: dict[str, Any]) -> str:
     return "; ".join(f"{key} was {old.get(key)} and is now {new.get(key)}" for key in changed)
 
 
-def forget_runs(folder: Path) -> None:
-    for modes in folder.glob("runs/*/modes.h5"):
-        modes.unlink()
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    """The file, such as sweep.json, that says which study a folder holds."""
+
+    study: str
+    outputs: tuple[str, ...]  # the study's files, beside its runs
+    key: str
+    content: dict[str, Any]
+    conflict: Callable[[dict[str, Any]], str]  # says why an earlier content rules this one out, if it does
+
+    def claim(self, folder: Path, force: bool) -> None:
+        path, outputs = folder / f"{self.study}.json", [folder / name for name in self.outputs]
+        if force:
+            for stale in *folder.glob("runs/*/modes.h5"), *outputs:
+                stale.unlink(missing_ok=True)
+        elif not path.exists():
+            refuse_to_overwrite(outputs, force)
+        elif conflict := self.conflict(self._read(path)):
+            raise InputError(
+                f"{folder} holds another {self.study}: {conflict}. "
+                f"Choose another folder with --out, or replace that {self.study} with --force."
+            )
+        write_file(path, json.dumps({"format_version": 1, self.key: self.content}))
+
+    def _read(self, path: Path) -> dict[str, Any]:
+        try:
+            return dict(json.loads(path.read_text("utf-8"))[self.key])
+        except (ValueError, KeyError, TypeError):
+            names = " and ".join(self.outputs)
+            raise InputError(f"{path} is damaged. Remove it and {names}, and run the {self.study} again.") from None
 
 
 def how_to_go_on(folder: Path | None) -> str:

@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import itertools
-import json
 import logging
 import math
 import re
@@ -16,7 +15,6 @@ import xarray
 
 from kerrforce._api.runs import PathLike, destination, request_for
 from kerrforce._basics.arguments import shown
-from kerrforce._basics.files import refuse_to_overwrite, write_file
 from kerrforce._config.request import Request, SettingError, flatten
 from kerrforce._running.control import Control
 from kerrforce._running.workers import ClusterLost, Workers, WrongVersion, open_workers
@@ -88,7 +86,7 @@ class Sweep:
         rows: list[Row] = []
         with batch.held(folder, shard):
             if folder:
-                self._claim(folder, force)
+                self._manifest.claim(folder, force)
             why = ""
             try:
                 rows.extend(batch.outcomes(functools.partial(self._row, folder, workers), names, workers, control))
@@ -102,27 +100,17 @@ class Sweep:
             log.warning("An orbit failed. %s", reason)
         return rows
 
-    def _claim(self, folder: Path, force: bool) -> None:
+    @property
+    def _manifest(self) -> batch.Manifest:
+        outputs = "sweep.csv", "sweep.h5"
+        return batch.Manifest(study="sweep", outputs=outputs, key="runs", content=self.configs, conflict=self._conflict)
+
+    def _conflict(self, earlier: dict[str, Any]) -> str:
         """A sweep may grow in its folder, but not change."""
-        manifest = folder / "sweep.json"
-        if force:
-            batch.forget_runs(folder)
-            for stale in "sweep.csv", "sweep.h5":
-                (folder / stale).unlink(missing_ok=True)
-        elif manifest.exists():
-            try:
-                earlier = dict(json.loads(manifest.read_text("utf-8"))["runs"])
-            except (ValueError, KeyError, TypeError):
-                raise InputError(f"{manifest} is damaged. Remove it and sweep.csv, and run the sweep again.") from None
-            for name, old in earlier.items():
-                if changes := _changes(old, self.configs.get(name)):
-                    raise InputError(
-                        f"{folder} holds another sweep: in the run {name}, {changes}. "
-                        "Choose another folder with --out, or replace that sweep with --force."
-                    )
-        else:
-            refuse_to_overwrite([folder / "sweep.csv", folder / "sweep.h5"], force)
-        write_file(manifest, json.dumps({"format_version": 1, "runs": self.configs}))
+        for name, old in earlier.items():
+            if changes := _changes(old, self.configs.get(name)):
+                return f"in the run {name}, {changes}"
+        return ""
 
     def _row(self, folder: Path | None, workers: Workers, name: str, control: Control) -> Row | None:
         """None if the run is still to finish."""

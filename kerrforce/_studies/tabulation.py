@@ -1,7 +1,6 @@
 """Makes a table: runs orbits in rounds, and fits them, until the fit holds on orbits that it has not seen."""
 
 import functools
-import json
 import logging
 import math
 from collections.abc import Mapping, Sequence
@@ -12,7 +11,6 @@ from typing import Any, Self
 import numpy as np
 
 from kerrforce._api.runs import PathLike, blank_record, destination, load, request_for
-from kerrforce._basics.files import refuse_to_overwrite, write_file
 from kerrforce._config.request import Request, flatten
 from kerrforce._running.control import Control
 from kerrforce._running.workers import ClusterLost, Workers, open_workers
@@ -109,16 +107,15 @@ class Tabulation:
         orbits, samples, count = nodes.orbits(self.region), dict[Orbit, Sample](), _FIRST_ROUND
         with batch.held(folder, shard):
             if folder:
-                self._claim(folder, force)
+                self._manifest.claim(folder, force)
                 if (folder / table_file.NAME).exists():
                     return Table(table_file.read(folder))
             while True:
                 own = orbits[slice(shard[0], count, shard[1]) if shard else slice(count)]
                 self._gather(own, samples, folder, workers, control)
                 if shard and folder:
-                    if not all(
-                        batch.has_ended(_path(folder, orbit)) for orbit in orbits[:count] if orbit not in samples
-                    ):
+                    others = (_path(folder, orbit) for orbit in orbits[:count] if orbit not in samples)
+                    if not all(map(batch.has_ended, others)):
                         return None
                     self._gather(orbits[:count], samples, folder, workers, control, read_only=True)
                 contents = self._checked([samples[orbit] for orbit in orbits[:count]])
@@ -128,24 +125,15 @@ class Tabulation:
                 table_file.write(contents, folder)
         return Table(contents)
 
-    def _claim(self, folder: Path, force: bool) -> None:
-        manifest, table = folder / "table.json", folder / table_file.NAME
-        if force:
-            batch.forget_runs(folder)
-            table.unlink(missing_ok=True)
-        elif not manifest.exists():
-            refuse_to_overwrite([table], force)
-        else:
-            try:
-                earlier = dict(json.loads(manifest.read_text("utf-8"))["config"])
-            except (ValueError, KeyError, TypeError):
-                raise InputError(f"{manifest} is damaged. Remove it and {table.name}, and run this again.") from None
-            if changes := batch.changes(earlier, self.config):
-                raise InputError(
-                    f"{folder} holds another table: {changes}. "
-                    "Choose another folder with --out, or replace that table with --force."
-                )
-        write_file(manifest, json.dumps({"format_version": 1, "config": self.config}))
+    @property
+    def _manifest(self) -> batch.Manifest:
+        return batch.Manifest(
+            study="table",
+            outputs=(table_file.NAME,),
+            key="config",
+            content=self.config,
+            conflict=lambda earlier: batch.changes(earlier, self.config),
+        )
 
     def _gather(
         self,
