@@ -26,6 +26,23 @@ n_theta = 16
 start = "steady"
 duration = 0
 """
+CRUDE_TABLE = """
+[orbit]
+a = 0.5
+[table]
+p = [10, 11]
+e = [0, 0.05]
+[source]
+order = 2
+phases = 8
+[modes]
+m_max = 1
+tail = 0
+[grid]
+n_theta = 12
+[accuracy]
+tolerance = 0.5
+"""
 
 
 @pytest.fixture

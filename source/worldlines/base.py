@@ -3,7 +3,7 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -183,6 +183,10 @@ class Worldline(ABC):
     @abstractmethod
     def mean_redshift(self) -> float:
         """Proper time over t, in the long run. It is also the charge seen from far away."""
+
+    def __getstate__(self) -> dict[str, object]:
+        """Only its fields go to another process. What it has cached is large, and holds functions."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def strands(self) -> int:

@@ -1,5 +1,6 @@
 """A Dask scheduler and its workers, on this machine."""
 
+import pickle
 import signal
 import socket
 import subprocess
@@ -8,13 +9,16 @@ import threading
 import time
 
 import pytest
-from conftest import QUICK
+from conftest import CRUDE_TABLE, QUICK
 from distributed import Client
 from processes import launch, saved, wait_until
 from reference import table
 
+from kerrforce._api.runs import blank_record, request_for
+
 pytestmark = pytest.mark.usefixtures("no_page")
 SWEEP = QUICK.replace("= 0\n", "= 300\n") + "[sweep]\np = [7, 8, 9, 10]"
+KINDS = {"p": 10}, {"p": 10, "e": 0.3}, {"p": 10, "e": 0.3, "courant": 0.8}, {"p": 10, "x": 0.8}, {"v": 0.2, "b": 25}
 
 
 class Cluster:
@@ -61,6 +65,15 @@ def kill_when(condition, process):
         process.kill()
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+@pytest.mark.parametrize("orbit", KINDS, ids=str)
+def test_every_kind_of_problem_can_be_sent_after_it_has_been_used(orbit):
+    problem = blank_record(request_for({"a": 0.5, **orbit})).recipe.problem
+    start, period = problem.source.at_start().motion, problem.timeline.period
+    received = pickle.loads(pickle.dumps(problem))
+    assert received == problem
+    assert (received.source.at_start().motion.r, received.timeline.period) == (start.r, period)
 
 
 def test_a_worker_and_then_the_scheduler_die_in_mid_sweep(cli, quick, tmp_path, cluster):
@@ -115,3 +128,11 @@ def test_an_inclined_orbit_goes_from_a_stopped_run_to_a_cluster_with_the_same_bi
     assert cli(*words, "--out", "remote", "--wall-limit", 0.5).status == 3
     remote = cli(*words, "--out", "remote", "--json", "--scheduler", cluster.address)
     assert remote.json["F_theta"] == cli(*words, "--out", "local", "--json").json["F_theta"]
+
+
+@pytest.mark.slow
+def test_a_table_is_the_same_on_a_cluster(cli, quick, cluster):
+    quick.write_text(CRUDE_TABLE)
+    cluster.add_workers(2)
+    remote = cli("table", quick, "--out", "remote", "--json", "--scheduler", cluster.address, "--jobs", 8)
+    assert remote.json["error"] == cli("table", quick, "--out", "local", "--json").json["error"]

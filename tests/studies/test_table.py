@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray
+from conftest import CRUDE_TABLE
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -22,23 +23,6 @@ from kerrforce.source.worldlines import bound_orbit
 from kerrforce.source.worldlines.equatorial import separatrix
 
 CHI = uniform_phases(360)
-CRUDE = """
-[orbit]
-a = 0.5
-[table]
-p = [10, 11]
-e = [0, 0.05]
-[source]
-order = 2
-phases = 8
-[modes]
-m_max = 1
-tail = 0
-[grid]
-n_theta = 12
-[accuracy]
-tolerance = 0.5
-"""
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +33,7 @@ def stored():
 @pytest.fixture(scope="module")
 def crude(tmp_path_factory):
     folder = tmp_path_factory.mktemp("crude")
-    (folder / "crude.toml").write_text(CRUDE)
+    (folder / "crude.toml").write_text(CRUDE_TABLE)
     return kerrforce.tabulate(folder / "crude.toml", out=folder / "table"), folder
 
 
@@ -151,7 +135,7 @@ def test_a_table_fits_its_runs_and_says_when_they_limit_it(crude):
     assert "The runs limit it" in table.notes[0]
     with xarray.open_dataset(folder / "table/table.h5") as dataset:
         assert dataset.attrs["format_version"] == 1
-        assert dataset.attrs["config"] == CRUDE
+        assert dataset.attrs["config"] == CRUDE_TABLE
         assert 0 < dataset.left_out.sum() < len(dataset.orbit) == len(list(folder.glob("table/runs/*/modes.h5")))
         assert (dataset.error >= (dataset.misses + dataset.run_errors).max("orbit")).all()
     assert_array_equal(kerrforce.load_table(folder / "table")(10.5, 0.02, CHI), table(10.5, 0.02, CHI))
@@ -194,7 +178,7 @@ def test_shards_and_wall_limits_add_up_to_the_whole(cli, crude, tmp_path, monkey
     ],
 )
 def test_bad_tables_are_refused_at_once(cli, tmp_path, setting, message):
-    (tmp_path / "t.toml").write_text(CRUDE)
+    (tmp_path / "t.toml").write_text(CRUDE_TABLE)
     done = cli("table", "t.toml", "--set", setting)
     assert done.status == 2
     assert message in done.err
