@@ -19,9 +19,9 @@ from .mode import Mode, fluxes
 from .problem import Problem
 from .sharing import Shelf
 from .steppers.base import Samples, State, Stepper
+from .timeline import MOST_PER_STRAND, MOST_SAMPLES
 
 _OVERFLOW = 1e100  # a field this large is on its way to infinity
-_MOST_SAMPLES, _MOST_PER_STRAND = 4096, 256  # in one period; past both, what they miss is left to the error bar
 _SAMPLING_SHARE = 0.2  # of what a mode may be unsettled by. It is small because samples are cheap
 # What the samples seem to miss may be kinks between steps, or a transient. These factors on the two errors were
 # enough to cover that on every orbit tried.
@@ -185,7 +185,7 @@ class Evolution:
 
     def samples_needed(self, mode: Mode) -> int:
         """More than it has, if the last cycle's force or waveform has harmonics that those cannot hold."""
-        most = max(_MOST_SAMPLES, _MOST_PER_STRAND * self.problem.source.worldline.strands)
+        most = max(MOST_SAMPLES, MOST_PER_STRAND * self.problem.source.worldline.strands)
         may_double = 1 < mode.cycle <= most // 2
         return 2 * mode.cycle if may_double and not self._resolves(mode, _noise(mode)) else mode.cycle
 

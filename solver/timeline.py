@@ -15,6 +15,7 @@ from kerrforce.source.fourier import uniform_phases
 from kerrforce.source.kerr import Chart
 from kerrforce.source.worldlines.base import Worldline
 
+MOST_SAMPLES, MOST_PER_STRAND = 4096, 256  # in one period; past both, what they miss is left to the error bar
 _MOST_PERIODS, _LONGEST = 48, 8000.0  # a mode that will not settle stops once it has passed both
 _CHECKS_PER_TURN = 8  # of whether a mode has settled: more would stop it sooner, and cost more than they save
 _LONG_RECORD = 256  # samples; with no checks due, a record is extended less often as it grows past this

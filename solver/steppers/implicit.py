@@ -20,7 +20,7 @@ from ..grid import Resolution
 from ..mode import Mode
 from ..stencils import FIRST, GHOSTS
 from ..tables import Source
-from ..timeline import Timeline
+from ..timeline import MOST_PER_STRAND, MOST_SAMPLES, Timeline
 from . import radau
 from .base import Samples, State, Stepper, Targets, joined
 from .implicit_spans import Prepared, Preparer, Span
@@ -43,7 +43,7 @@ _SLOPE_ROUNDING = 2e-13  # the same for the puncture's change in a step. It kick
 _SPINNING_UP = 100  # times as much may be left in the first half period, where the start's transient is larger still
 _GUESSES_KEPT = 32e6  # bytes. Last period's stages save most of the iteration, but go into every checkpoint
 _REDUCTION = 1e-3  # of its first remainder, that is enough for a step that will be solved again next period
-_SAMPLES_PER_STEP, _MOST_SAMPLES = 32, 4096  # enough for a step that is halved twice; they are thinned afterwards
+_SAMPLES_PER_STEP = 32  # enough for a step that is halved twice; they are thinned afterwards
 _SAMPLES_PER_PASSAGE = 16384  # after a whirl the field rings for hundreds of M, while the clock speeds up as ln(r)
 _PERIOD_SECONDS_PER_NODE_STEP = 2e-6  # for the forecast; measured on one core of a 2.5 GHz server
 _REFERENCE_GRID = 16  # the n_theta to which `Implicit.step` refers
@@ -65,7 +65,8 @@ class Implicit:
     def samples(self, source: Source, least: int) -> int:
         if source.worldline.stationary:
             return least
-        wanted = min(_SAMPLES_PER_STEP * self._count(source, _REFERENCE_GRID), _MOST_SAMPLES / 2)
+        most = max(MOST_SAMPLES / 2, MOST_PER_STRAND * source.worldline.strands)
+        wanted = min(_SAMPLES_PER_STEP * self._count(source, _REFERENCE_GRID), most)
         if not source.worldline.repeats:
             wanted = _SAMPLES_PER_PASSAGE
         return int(least * 2 ** max(math.ceil(math.log2(wanted / least)), 0))

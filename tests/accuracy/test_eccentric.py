@@ -83,8 +83,8 @@ def test_the_force_and_the_waveform_are_right_between_the_samples(ringing):
 
 def test_what_the_samples_miss_is_in_the_budget(ringing, monkeypatch):
     dense = kerrforce.run(**ringing, phases=48)
-    monkeypatch.setattr("kerrforce.solver.evolution._MOST_SAMPLES", 0)
-    monkeypatch.setattr("kerrforce.solver.evolution._MOST_PER_STRAND", 0)
+    monkeypatch.setattr("kerrforce.solver.evolution.MOST_SAMPLES", 0)
+    monkeypatch.setattr("kerrforce.solver.evolution.MOST_PER_STRAND", 0)
     aliased, chi = kerrforce.run(**ringing, phases=48), np.linspace(0, 2 * np.pi, 500)
     gap = abs(np.subtract(aliased.at(chi), dense.at(chi))).max(axis=1)
     assert (gap < aliased.budget["sampling"]).all()
