@@ -22,7 +22,7 @@ def summary(inspiral: Inspiral, rows: int = 5) -> Table:
     """Some of its samples."""
     shown = np.unique(np.linspace(0, len(inspiral.t) - 1, rows).round().astype(int))
     cells = [
-        [f"{inspiral.t[i]:.8g}", f"{inspiral.p[i]:.7f}", f"{inspiral.e[i]:.7f}", f"{inspiral.phi[i]:.4f}"]
+        [f"{inspiral.t[i]:.8g}", f"{inspiral.p[i]:.7f}", f"{inspiral.e[i]:.7f}", f"{inspiral.phi[i]:z.4f}"]
         for i in shown
     ]
     return Table(f"It ended at the {inspiral.end}", ["t", "p", "e", "phi"], cells)
