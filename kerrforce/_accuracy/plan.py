@@ -64,7 +64,7 @@ def rounds(record: Record) -> Iterator[list[int]]:
 
 def _revised(budget: Budget) -> Settings | None:
     last, below = (np.sum([forces[-depth:][0] for forces in budget.by_rung], axis=0) for depth in (1, 2))
-    return budget.recipe.revised(last, last - below)
+    return budget.recipe.revised(last, last - below, budget.scale)
 
 
 def _loses_waves(budget: Budget) -> Array:

@@ -28,6 +28,7 @@ _SHOWN_IN = 16  # the length of a result's chi or psi is a multiple of this
 _TUBE = {2: 0.3, 4: 0.6, 6: 0.75}
 _LADDER = (12, 16, 20, 24, 28, 36, 44, 52, 60)  # a rung costs as its fourth power. 32 and 64 would clash in the cache
 _STEEP = 0.45  # below this x, the first rung is so noisy that it is slower than the second
+_ECCENTRIC = 0.5  # past this e, a steep orbit's modes of order 6 dwarf the force. Those of order 4 are five times less
 _POLAR_ASPECT = 2  # as a spherical orbit steepens, more of the error is from the polar nodes
 _TUNED_FOR = 1e-4  # the goal that the steps' length refers to. They shorten as its eighth root
 _MOST_SHORTER_PER_RUNG, _MOST_SHORTER = 1.5, 2.5  # an error that these leave is the grid's noise
@@ -60,10 +61,10 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
     def _strands(self) -> int:
         return self.settings.more_strands or self.worldline.strands
 
-    def revised(self, force: Array, change: Array) -> Settings | None:
+    def revised(self, force: Array, change: Array, scale: Array) -> Settings | None:
         """With more strands, if they miss too much of the force, and that is not just the grid's noise."""
         missed, noise = map(self.worldline.between_strands, (force, change))
-        excess = missed / (_STRANDS_SHARE * self.goal * self.natural_scale)
+        excess = missed / (_STRANDS_SHARE * self.goal * scale)
         worst = excess.max(where=missed > _NOISE_LEFT * noise, initial=0)
         most = _MOST_GROWTH * self.worldline.strands
         if worst <= 1 or self._strands >= most:
@@ -75,6 +76,10 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
     def check(cls, config: Config, orbit: InclinedOrbit, long_steps: bool) -> None:
         reason = f"is for equatorial orbits, and x = {config.orbit.x:g}. An inclined one is run in short stretches"
         refuse_all_but_long_steps(config, long_steps, reason)
+
+    @classmethod
+    def best_order(cls, orbit: InclinedOrbit) -> int:
+        return 4 if orbit.x < _STEEP and orbit.e > _ECCENTRIC else super().best_order(orbit)
 
     @classmethod
     def default_tolerance(cls, orbit: InclinedOrbit) -> float:

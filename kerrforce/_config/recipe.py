@@ -211,7 +211,7 @@ class Recipe(ABC, Generic[Orbit]):
     @abstractmethod
     def last_stored_tail(self) -> int: ...
 
-    def revised(self, force: Array, change: Array) -> Settings | None:
+    def revised(self, force: Array, change: Array, scale: Array) -> Settings | None:
         """Settings to start again with, if the modes' sum, and its change since the rungs below, call for that."""
         return None
 
