@@ -22,5 +22,4 @@ class Problem:
     def with_cycle(self, cycle: int) -> Self:
         """The same problem, with this many samples before the settled field repeats."""
         samples = self.schedule.samples * cycle // self.timeline.cycle
-        source = replace(self.source, worldline=self.source.worldline.sampled_at(cycle))
-        return replace(self, source=source, schedule=replace(self.schedule, samples=samples))
+        return replace(self, schedule=replace(self.schedule, samples=samples))
