@@ -87,16 +87,16 @@ def highest(f: Array) -> Array:
     return np.broadcast_to(last.mean(axis=0) * (len(f) > 1), f.shape)
 
 
-def sizes(f: Array) -> Array:
+def _sizes(f: Array) -> Array:
     """Those of the harmonics 0, 1, ... of an odd number of samples. Each is the largest along the second axis."""
     spectrum, k = abs(fft.fft(f, axis=0, norm="forward")).max(axis=1), np.arange(len(f) // 2 + 1)
     return np.asarray((spectrum[k] + spectrum[-k]) / 2)
 
 
 def lacking(f: Array) -> Array:
-    """The sum of the `sizes` that the samples lack, of both signs, if those go on falling as the last did."""
+    """The sum of the `_sizes` that the samples lack, of both signs, if those go on falling as the last did."""
     if len(f) == 1:
         return np.zeros(f.shape[2:])
-    before, last = sizes(f)[-2:]
+    before, last = _sizes(f)[-2:]
     ratio = last / np.maximum(before, last + TINY)
     return np.asarray(2 * last * ratio / (1 - np.minimum(ratio, _SLOWEST_FALL)))

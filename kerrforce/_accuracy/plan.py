@@ -63,7 +63,8 @@ def rounds(record: Record) -> Iterator[list[int]]:
 
 
 def _revised(budget: Budget) -> Settings | None:
-    last, below = (np.sum([forces[-depth:][0] for forces in budget.by_rung], axis=0) for depth in (1, 2))
+    last = budget.on_rungs.sum(axis=0)
+    below = np.sum([forces[-2] if len(forces) > 1 else forces[-1] for forces in budget.by_rung], axis=0)
     return budget.recipe.revised(last, last - below, budget.scale)
 
 
