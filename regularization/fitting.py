@@ -17,8 +17,9 @@ _FLATTEST = -1.5  # a remainder that falls more slowly is taken not to converge
 _MOST_TERMS, _MODES_PER_TERM = 4, 3  # more terms remove more of the tail, and magnify the noise
 _SPARE_MODES = 8  # a fit uses this fraction of the modes beyond those that it needs
 _CUTS_TRIED = 40
+_EARLIER_CUTS, _SAFETY = (1, 2, 3), 2  # the nearby choices, in modes left off, and the factor on what they change
 _SIGNAL, _NOISE = 10, 100  # multiples of the rounding: above one a mode has a sign, and above the other scatter is real
-_BASELINE = 6  # the slope is measured over this fraction of the modes
+_BASELINE, _LEAST_BASELINE = 6, 3  # the slope is measured over this fraction of the modes, or this many
 _BEND, _BEND_PER_SLOPE = 1, 0.3  # how much the slope of a power law may vary over them
 
 
@@ -34,7 +35,7 @@ def sum_remainder(remainder: Array, weight: Weight, following: int, floor: float
     """Sum a remainder whose first term not taken off is [following]. `floor` is the rounding in one mode.
 
     The next few terms are fitted to the last modes. The cut and the number of terms are chosen to make the
-    sum steadiest, which keeps noisy modes out, and the error is twice the most that nearby choices move it.
+    sum steadiest, which keeps noisy modes out, and the error comes from how far nearby choices move it.
     """
     size, top = abs(remainder), len(remainder) - 1
     slope = _slope(remainder, floor)
@@ -54,8 +55,8 @@ def sum_remainder(remainder: Array, weight: Weight, following: int, floor: float
         choices = [(float(left_out(size[: last + 1, None], np.zeros(1), following)[0]), total(last, 0))]
         for terms in range(1, min((last - following // 2) // _MODES_PER_TERM, _MOST_TERMS) + 1):
             value = total(last, terms)
-            nearby = [total(last, terms - 1), *(total(last - k, terms) for k in (1, 2, 3))]
-            choices.append((2 * max(abs(value - other) for other in nearby), value))
+            nearby = [total(last, terms - 1), *(total(last - k, terms) for k in _EARLIER_CUTS)]
+            choices.append((_SAFETY * max(abs(value - other) for other in nearby), value))
         error, value = min(choices)
         return error + floor * (last + 1), value
 
@@ -68,7 +69,7 @@ def sum_remainder(remainder: Array, weight: Weight, following: int, floor: float
 def _slope(remainder: Array, floor: float) -> float:
     """Of the last few modes, if they keep one sign and bend as little as a power law does."""
     top = len(remainder) - 1
-    first = top - max(3, top // _BASELINE)
+    first = top - max(_LEAST_BASELINE, top // _BASELINE)
     last = remainder[max(first, 0) :]
     if first < 1 or not (last * np.sign(last[-1]) > _SIGNAL * floor).all():
         return np.nan

@@ -47,7 +47,9 @@ def tails(field: SingularField, order: int) -> dict[int, Array]:
     sheared = (slopes[1 + axis] + shears[axis] * slopes[3] for axis in (0, 1))
     ring = _on_ring(field, stack([S * W, slopes[0], *sheared]).at_zero(0))
     power, s = ring.algebra.degree, ring.algebra.unknowns()[0]
-    Phi, comoving_t, sheared_r, sheared_theta = (ring[i].keep(power > order + n) for i, n in enumerate((3, 3, 2, 2)))
+    # These are numerators over |s|^3. A derivative across the ring lowers the order by one, and that in time does not.
+    Phi, comoving_t = (ring[i].keep(power > order + 3) for i in (0, 1))
+    sheared_r, sheared_theta = (ring[i].keep(power > order + 2) for i in (2, 3))
     lowered = Series(ring.algebra, np.roll(Phi.coefficients * (power - 3), -1))  # d/ds of s^power/|s|^3
     F_phi = lowered * (1 - s * s) ** 0.5 / 2
     F_r, F_theta = sheared_r - shears[0] * F_phi, sheared_theta - shears[1] * F_phi

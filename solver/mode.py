@@ -12,6 +12,7 @@ from .grid import Resolution
 
 QUANTITIES = ("Phi", "F_t", "F_r", "F_phi")
 WITH_THETA = (*QUANTITIES, "F_theta")  # those of an inclined orbit
+F_T, F_R = QUANTITIES.index("F_t"), QUANTITIES.index("F_r")
 FLUXES = ("energy_horizon", "energy_infinity", "angular_momentum_horizon", "angular_momentum_infinity")
 
 

@@ -9,6 +9,7 @@ from .arrays import TINY, Array
 _WAVES_AT_ONCE = 200_000  # points times harmonics; past this a spline is quicker than the sum
 _SLOWEST_FALL = 0.7  # from one harmonic to the next. With it, the bound held where they fall only as a power
 _DEGREE, _FINER, _FEWEST_KNOTS = 11, 4, 256  # of that spline, and its knots for each sample and in all
+_SOFT_EDGE = 5 / 8, 7 / 8  # where the top quarter of the harmonics begins to count, and where it counts in full
 
 
 def uniform_phases(count: int) -> Array:
@@ -64,9 +65,8 @@ def _by_spline(f: Array, chi: Array) -> Array:
     if np.iscomplexobj(f):
         return np.asarray(_by_spline(f.real, chi) + 1j * _by_spline(f.imag, chi))
     count, half = max(_FINER * len(f), _FEWEST_KNOTS), _DEGREE // 2
-    coefficients = spline_coefficients(refine(f, count), _DEGREE).take(
-        np.arange(-half, count + half + 1), 0, mode="wrap"
-    )
+    one_period = spline_coefficients(refine(f, count), _DEGREE)
+    coefficients = one_period.take(np.arange(-half, count + half + 1), 0, mode="wrap")
     knots = 2 * np.pi / count * np.arange(-_DEGREE, count + _DEGREE + 1)
     return np.asarray(BSpline(knots, coefficients, _DEGREE, extrapolate="periodic")(chi))
 
@@ -77,7 +77,7 @@ def unresolved(f: Array) -> Array:
     A signal that is too fast for the samples is aliased over the whole band, and so shows there too. The band's
     edge is soft, so that the bound stays local.
     """
-    edge = np.interp(abs(_wavenumbers(len(f))) / (len(f) / 2), [5 / 8, 7 / 8], [0, 1])
+    edge = np.interp(abs(_wavenumbers(len(f))) / (len(f) / 2), _SOFT_EDGE, [0, 1])
     return np.asarray(2 * abs(fft.ifft(np.sin(np.pi / 2 * edge) ** 2 * fft.fft(f.T))).T)
 
 

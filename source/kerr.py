@@ -16,6 +16,11 @@ def check_spin(a: float) -> None:
         raise InputError(f"a = {a:g} is no black hole. Choose a spin with |a| < 1.")
 
 
+def sense_in_words(a: float) -> str:
+    """That of an orbit towards larger phi, for a message."""
+    return "a retrograde orbit" if a < 0 else "a prograde orbit" if a > 0 else "either sense"
+
+
 def horizon(a: float) -> float:
     return 1 + math.sqrt(1 - a * a)
 

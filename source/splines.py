@@ -14,6 +14,7 @@ from .arrays import Array
 _DEGREE = 11  # a higher one gains little, and errs more near the ends
 _DIFFERENCES = 24  # these exceed that spline's error for any wave shorter than eight samples, and keep it local
 _STENCIL = _DEGREE + 2
+_ALIASES_SHOWN = 1 / 3  # aliases fill the band, and this share of them is among the shortest waves
 
 
 def uniform_phases(count: int) -> Array:
@@ -60,5 +61,5 @@ def highest(f: Array) -> Array:
 
 
 def unresolved(f: Array) -> Array:
-    """A bound on what interpolation misses around each sample. Aliases fill the band, and a third of them shows."""
-    return 6 * highest(f)
+    """A bound on what interpolation misses around each sample."""
+    return 2 / _ALIASES_SHOWN * highest(f)

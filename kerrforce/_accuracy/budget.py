@@ -7,6 +7,7 @@ import numpy as np
 
 from kerrforce.regularization.m_modes import weight_beyond
 from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, ModeSum
+from kerrforce.solver.mode import F_R
 from kerrforce.source.arrays import Array
 
 from .record import Record, Rung
@@ -94,7 +95,7 @@ class Budget:
     def _scale(self) -> Array:
         """What errors are relative to. F_r passes through zero, and m = 0 alone has no dissipative force."""
         scale = abs(self.force).max(axis=0)
-        scale[2] = max(scale[2], self.recipe.orbit.periapsis**-5)
+        scale[F_R] = max(scale[F_R], self.recipe.orbit.periapsis**-5)
         return np.asarray(np.maximum(scale, self._observables.natural_scale) if len(self.ladders) == 1 else scale)
 
     def _modes_left_out(self, tail: int) -> Array:

@@ -9,6 +9,8 @@ import numpy as np
 from kerrforce.source.arrays import Array
 from kerrforce.source.worldlines import EquatorialOrbit, InclinedOrbit
 
+from .values import as_force
+
 RATES = ("E", "L", "Q", "p", "e", "x")
 _MIRRORED = ("f_phi", "L_rate", "x_rate")
 
@@ -59,16 +61,20 @@ def effects(
 ) -> Effects:
     """The arrays come from the force that is `shown`, and the means from the `fine` one. `sense` -1 mirrors them."""
     values, bounds = _with_bounds(*shown, error, sense)
-    Phi, F_r = shown[1][..., 0], float(shown[1].flat[2])
-    values["mass_change"], bounds["mass_change"] = Phi.flat[0] - Phi, np.full(Phi.shape, 2 * error[0])
-    bounds["mass_change"].flat[0] = 0
     fine_values, fine_bounds = _with_bounds(*fine, error, sense)
-    shift, shift_error = (None, None) if shift_per_F_r is None else (shift_per_F_r * F_r, abs(shift_per_F_r) * error[2])
+    force, force_error = as_force(shown[1]), as_force(error)
+    values["mass_change"] = force.Phi.flat[0] - force.Phi
+    bounds["mass_change"] = np.full(force.Phi.shape, 2 * force_error.Phi)
+    bounds["mass_change"].flat[0] = 0
+    shift = shift_error = None
+    if shift_per_F_r is not None:
+        shift = shift_per_F_r * float(force.F_r.flat[0])
+        shift_error = abs(shift_per_F_r) * float(force_error.F_r)
 
     def with_means(arrays: dict[str, Array], along: dict[str, Array]) -> dict[str, Any]:
         return arrays | {f"mean_{name}_rate": float(mean(along[f"{name}_rate"])) for name in RATES}
 
-    errors = EffectValues(**with_means(bounds, fine_bounds), frequency_shift=shift_error and float(shift_error))
+    errors = EffectValues(**with_means(bounds, fine_bounds), frequency_shift=shift_error)
     return Effects(errors, **with_means(values, fine_values), frequency_shift=shift)
 
 

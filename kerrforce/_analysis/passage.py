@@ -47,7 +47,8 @@ class Passage(Solution):
     @property
     def near(self) -> Array:
         """Whether each phase is close enough to the hole for the force to be seen."""
-        return np.asarray(self.r < _NEAR * self.worldline.periapsis)
+        inside = self.r < _NEAR * self.worldline.periapsis
+        return np.asarray(inside & inside[::-1])  # symmetric, whatever the rounding
 
     def highlights(self, count: int) -> range:
         stride = max(int(self.near.sum()) // count, 1)

@@ -12,6 +12,7 @@ from kerrforce.source.errors import InputError
 from kerrforce.source.kerr import horizon
 
 _SLICE_NODES = 200  # of the quadrature between two slicings, which then errs by rounding alone
+_POLAR_DEGREE = 7  # of a spline that is as accurate as the grid's differences
 
 
 def _whole_sphere(mode: Mode) -> tuple[Array, Array]:
@@ -30,7 +31,7 @@ def _polar_weights(mode: Mode, theta: Array) -> Array:
     same = np.eye(len(mode.theta))[rows]
     angles = np.concatenate([-nodes[::-1], nodes, 2 * np.pi - nodes[::-1]])
     beyond = (-1) ** mode.m * same[::-1]
-    spline = make_interp_spline(angles, np.vstack([beyond, same, beyond]), k=7)  # as accurate as the grid's differences
+    spline = make_interp_spline(angles, np.vstack([beyond, same, beyond]), k=_POLAR_DEGREE)
     return np.asarray(spline(theta))
 
 
@@ -89,8 +90,6 @@ def equatorial_frames(
         z = (r - horizon(orbit.a)) / (radius[n] - horizon(orbit.a))
         for mode in modes:
             turn = np.exp(1j * mode.m * (phi - azimuth[n]))
-            frame += (
-                folding(mode.m)
-                * np.outer(np.interp(z, mode.snapshot_z[n * stride], mode.snapshots[n * stride]), turn).real
-            )
+            along_r = np.interp(z, mode.snapshot_z[n * stride], mode.snapshots[n * stride])
+            frame += folding(mode.m) * np.outer(along_r, turn).real
     return times, np.array([radius, azimuth]).T, frames

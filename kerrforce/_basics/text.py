@@ -9,7 +9,7 @@ from pathlib import Path
 from kerrforce.source.errors import InputError
 
 log = logging.getLogger("kerrforce")
-_LARGEST = 10_000_000
+_LARGEST = 10_000_000  # bytes
 _SAMPLE = 100_000  # characters that are enough to tell a code page by
 
 # A config has too few words for statistics. So each code page comes with what its text would not look like, and the

@@ -11,7 +11,7 @@ from kerrforce._version import VERSION
 from kerrforce.source.errors import InputError, NotFinite, Unfinished
 
 from . import inspirals, runs, studies, supervision, tools
-from .terminal import Notes, escape_what_cannot_be_shown, say
+from .terminal import BAD_INPUT, FAILED, UNFINISHED, Notes, escape_what_cannot_be_shown, say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -53,11 +53,11 @@ def main() -> None:
         app(prog_name="kerrforce")
     except (InputError, NotFinite) as error:
         say(f"Error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     except Unfinished as error:
         say(str(error))
-        sys.exit(3)
+        sys.exit(UNFINISHED)
     except OSError as error:
         place = f"cannot write {error.filename}: " if error.filename else ""
         say(f"Error: {place}{error.strerror or error}. Mend that, and run the same command again.")
-        sys.exit(1)
+        sys.exit(FAILED)

@@ -41,9 +41,9 @@ class ParameterTable:
                 )
             point = point | {"chi": _along_the_orbit(point, points)}
         values = parameters(field, basis, order, puncture=puncture, **point)
-        caption = f"{field.capitalize()} {basis}-mode parameters" + (
-            "; [-1] is for the outer side" if basis == "l" else ""
-        )
+        caption = f"{field.capitalize()} {basis}-mode parameters"
+        if basis == "l":
+            caption += "; [-1] is for the outer side"
         return cls(caption, values, None if points is None else point["chi"])
 
     def to_dict(self) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from .options import (
     request_from,
 )
 from .supervision import supervised
-from .terminal import print_json, print_table, say
+from .terminal import FAILED, print_json, print_table, say
 
 if TYPE_CHECKING:
     from kerrforce._analysis.solution import Solution
@@ -93,12 +93,12 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Rebuild the result from modes.h5. With --tail or --m-max, the files get names of their own."""
-    from kerrforce._analysis.kinds import solution_of
+    from kerrforce._api.runs import load
     from kerrforce._report import page
     from kerrforce._storage.folder import Folder
 
     stored = Folder.find(folder)
-    solution = solution_of(stored.load(), tail, m_max)
+    solution = load(folder, tail=tail, m_max=m_max)._solution
     suffix = ("" if tail is None else f"-tail{tail}") + ("" if m_max is None else f"-m{m_max}")
     _show(solution, as_json)
     say("Wrote {} and {}.".format(*page.write(solution, stored.path, suffix)))
@@ -111,7 +111,7 @@ def plot(
     force: Force = False,
 ) -> None:
     """Write each figure of a run to a file, and the animation if the run kept snapshots."""
-    from kerrforce._analysis.kinds import solution_of
+    from kerrforce._api.runs import load
     from kerrforce._report.animation import animation
     from kerrforce._report.drawing import drawn, drawn_as_styled
     from kerrforce._report.figures import figures_of, image
@@ -121,7 +121,7 @@ def plot(
     if kind not in ("pdf", "png"):
         raise InputError(f"--format {kind} is not known. Choose pdf or png.")
     stored = Folder.find(folder)
-    solution = solution_of(stored.load())
+    solution = load(folder)._solution
     out = out or stored.path / ("figures-partial" if solution.partial else "figures")
     paths, film = {name: out / f"{name}.{kind}" for name in figures_of(solution)}, out / "animation.gif"
     refuse_to_overwrite(paths.values(), force)
@@ -134,5 +134,5 @@ def plot(
     if (force or not film.exists()) and (frames := drawn(film.name, lambda: animation(solution))):
         write_file(film, frames)
     if failed:
-        raise typer.Exit(1)
+        raise typer.Exit(FAILED)
     say(f"Wrote the figures to {out}.")

@@ -31,7 +31,10 @@ def converge(
         record, folder = blank_record(request), out or request.default_folder
         with open_workers(jobs, scheduler) as workers:
             study = convergence.study(record, levels, workers, control, folder, force)
-    print_json(study.to_dict()) if as_json else print_table(convergence.table(study))
+    if as_json:
+        print_json(study.to_dict())
+    else:
+        print_table(convergence.table(study))
     say(f"See {folder / 'converge.csv'}, with converge.png beside it.")
 
 

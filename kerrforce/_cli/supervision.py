@@ -16,11 +16,12 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from kerrforce._running.control import Control
 from kerrforce.source.errors import InputError
 
-from .terminal import messages, say
+from .terminal import UNFINISHED, messages, say
 
 _FIRST_LINE, _LONGEST_SILENCE = 5.0, 300.0  # seconds; in a log the gaps between lines double from one to the other
 _PATIENCE = 2.8  # seconds that an orderly stop may take
-_TICK = 0.05
+_TICK = 0.05  # seconds between looks for a stop
+_DAY, _HOURS_MINUTES_SECONDS = 86400, (3600, 60, 1)
 
 owns_process = False
 """Whether the command is the whole process, which may then be ended from another thread."""
@@ -32,10 +33,10 @@ def seconds(limit: str | None) -> float:
         return math.inf
     with_days = re.fullmatch(r"\s*(\d+)-(\d[\d:.]*)\s*", limit)
     parts = (with_days[2] if with_days else limit).split(":")
-    units = (3600, 60, 1)[: len(parts)] if with_days else (3600, 60, 1)[-len(parts) :]
+    units = _HOURS_MINUTES_SECONDS[: len(parts)] if with_days else _HOURS_MINUTES_SECONDS[-len(parts) :]
     try:
         amounts = [float(part) * unit for part, unit in zip(parts, units, strict=True)]
-        total = sum(amounts) + (86400 * float(with_days[1]) if with_days else 0)
+        total = sum(amounts) + (_DAY * float(with_days[1]) if with_days else 0)
     except ValueError:
         amounts, total = [], math.nan
     if not total > 0 or min(amounts) < 0:
@@ -92,4 +93,4 @@ def _enforce_stop(bar: Progress, control: Control, ended: threading.Event) -> No
     if not ended.wait(_PATIENCE):
         bar.stop()
         say("Stopped before the end. Run the same command to go on.")
-        os._exit(3)
+        os._exit(UNFINISHED)

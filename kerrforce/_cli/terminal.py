@@ -1,4 +1,4 @@
-"""What a command writes: tables and JSON to standard output, and everything else to standard error."""
+"""What a command gives: tables and JSON on standard output, the rest on standard error, and an exit status."""
 
 from __future__ import annotations
 
@@ -16,6 +16,9 @@ from kerrforce._basics.arguments import from_disk
 
 if TYPE_CHECKING:
     from kerrforce._report.summary import Table
+
+FAILED, BAD_INPUT, UNFINISHED = 1, 2, 3  # exit statuses
+_WIDTH = 240  # characters, which is more than any table has
 
 messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
@@ -43,7 +46,7 @@ def print_json(content: dict[str, Any]) -> None:
 
 def print_table(table: Table) -> None:
     """Wide tables run past the terminal's edge rather than lose digits."""
-    console = Console(markup=False, highlight=False, emoji=False, width=240)
+    console = Console(markup=False, highlight=False, emoji=False, width=_WIDTH)
     plus_minus = "±" if "±".encode(console.encoding, errors="ignore") else "+/-"
     grid = RichTable(*table.header, box=box.SIMPLE_HEAD, show_edge=False)
     for row in table.rows:

@@ -82,7 +82,8 @@ def _folder_name(name: str) -> str:
 
 Number = Annotated[float, BeforeValidator(_number)]
 Count = Annotated[int, BeforeValidator(_number)]
-Size = Annotated[Number, Field(le=1000)]
+GREATEST_P = 1000
+Size = Annotated[Number, Field(le=GREATEST_P)]
 Eccentricity = Annotated[Number, Field(ge=0, le=0.99)]
 
 

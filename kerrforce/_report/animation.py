@@ -10,7 +10,11 @@ from kerrforce.source.kerr import horizon
 
 from .drawing import rendered
 
-_MOST_FRAMES = 150
+# These were chosen by eye.
+_MOST_FRAMES, _MILLISECONDS, _DPI = 150, 80, 90
+_AZIMUTHS, _RADII = 97, 60
+_REACH = 3  # in the particle's greatest radius
+_COLOUR_RANGE = 0.2, 99  # percentiles of the last frame
 
 
 def animation(solution: Solution) -> bytes | None:
@@ -21,8 +25,8 @@ def animation(solution: Solution) -> bytes | None:
 
     if not solution.settings.snapshot_interval:
         return None
-    plus, phi = horizon(solution.orbit.a), np.linspace(0, 2 * np.pi, 97)
-    r = np.linspace(plus, 3 * solution.r.max(), 60)
+    plus, phi = horizon(solution.orbit.a), np.linspace(0, 2 * np.pi, _AZIMUTHS)
+    r = np.linspace(plus, _REACH * solution.r.max(), _RADII)
     times, particle, frames = equatorial_frames(
         solution.record.recipe.problem.source, solution.modes, r, phi, _MOST_FRAMES
     )
@@ -30,7 +34,7 @@ def animation(solution: Solution) -> bytes | None:
         return None
     figure = Figure(figsize=(5.6, 4.4), layout="constrained")
     ax, sense = figure.add_subplot(), solution.orbit.x
-    low, high = np.percentile(frames[-1], [0.2, 99])
+    low, high = np.percentile(frames[-1], _COLOUR_RANGE)
     x, y = np.outer(r, np.cos(phi)), sense * np.outer(r, np.sin(phi))
     mesh = ax.pcolormesh(x, y, frames[0], shading="gouraud", vmin=low, vmax=high, cmap="magma")
     figure.colorbar(mesh, ax=ax, label=r"$r\,\Phi$")
@@ -42,8 +46,8 @@ def animation(solution: Solution) -> bytes | None:
         mesh.set_array(frame)
         dot.set_data([radius * np.cos(azimuth)], [sense * radius * np.sin(azimuth)])
         ax.set_title(f"τ = {tau:.0f} M")
-        images.append(Image.open(io.BytesIO(rendered(ax, "png", dpi=90))))
+        images.append(Image.open(io.BytesIO(rendered(ax, "png", dpi=_DPI))))
         figure.set_layout_engine("none")  # the first frame has fixed the layout
     buffer = io.BytesIO()
-    images[0].save(buffer, "GIF", save_all=True, append_images=images[1:], duration=80, loop=0)
+    images[0].save(buffer, "GIF", save_all=True, append_images=images[1:], duration=_MILLISECONDS, loop=0)
     return buffer.getvalue()

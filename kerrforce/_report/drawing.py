@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 log = logging.getLogger("kerrforce")
+_INCHES = 5.6, 3.9
+_AXES = 0.18, 0.13, 0.76, 0.73  # left, bottom, width and height, which leave room for the labels and a legend
 
 
 class Figure(NamedTuple):
@@ -27,7 +29,7 @@ def new_axes() -> Axes:
     """Axes that belong to no window, so that they can be drawn anywhere."""
     import matplotlib.figure
 
-    return matplotlib.figure.Figure(figsize=(5.6, 3.9)).add_axes((0.18, 0.13, 0.76, 0.73))
+    return matplotlib.figure.Figure(figsize=_INCHES).add_axes(_AXES)
 
 
 def rendered(ax: Axes, kind: str, dpi: int = 200) -> bytes:

@@ -13,6 +13,7 @@ from kerrforce.solver.mode import WITH_THETA
 
 SYMBOLS = dict(zip(WITH_THETA, (r"\Phi^R", "F_t", "F_r", r"F_\varphi", r"F_\theta"), strict=True))
 _PARTS = "conservative", "dissipative"
+_ROWS = 16  # of the force along the orbit
 _RADIAL_PHASES_SHOWN = 4  # of a torus
 
 
@@ -62,7 +63,7 @@ def brief(solution: Solution) -> str:
     return "\n".join([title(solution), *angles, *values, *solution.notes])
 
 
-def answer(solution: Solution, rows: int = 16) -> Table:
+def answer(solution: Solution, rows: int = _ROWS) -> Table:
     if not solution.varies:
         return Table("The force", ["quantity", "value"], [list(row) for row in _at_periapsis(solution).items()])
     lines = []
@@ -81,7 +82,8 @@ def _highlights(solution: Solution, rows: int) -> list[tuple[int | tuple[int, in
     if (psi := solution.phases.get("psi")) is None:
         return [(i, [f"{chi[i]:g}", f"{solution.r[i]:.4f}"]) for i in solution.highlights(rows)]
     along_chi = solution.highlights(_RADIAL_PHASES_SHOWN)
-    along_psi = range(0, len(psi) // 2, len(psi) // min(16, 2 * rows // len(along_chi)))
+    for_each_chi = min(_ROWS // 2, rows // len(along_chi))
+    along_psi = range(0, len(psi) // 2, len(psi) // (2 * for_each_chi))
     return [((i, j), [f"{chi[i]:g}", f"{psi[j] / math.pi:g}"]) for i in along_chi for j in along_psi]
 
 

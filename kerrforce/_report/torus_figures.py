@@ -1,4 +1,4 @@
-"""The figures of an inclined orbit, where they are not those of an equatorial one."""
+"""The figures of an inclined orbit."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kerrforce._analysis.bound import Inclined
-from kerrforce._analysis.solution import split
 from kerrforce.solver.mode import WITH_THETA
 from kerrforce.source.arrays import Array
 from kerrforce.source.kerr import horizon
 
-from .drawing import Figure, legend
+from . import curves
+from .drawing import Figure
 from .summary import SYMBOLS
 
 if TYPE_CHECKING:
@@ -56,21 +56,12 @@ def _times(solution: Inclined) -> Array:
 
 def _force(solution: Inclined, ax: Axes) -> None:
     t = _times(solution)
-    for name, values, scale in zip(WITH_THETA, solution.at_times(t).T, solution.scale, strict=True):
-        ax.plot(t, values / scale, label=rf"${SYMBOLS[name]}$ / {scale:.2e}")
-    ax.set(xlabel="$t/M$", ylabel="fraction of the scale")
-    legend(ax, 3)
+    curves.force(solution, ax, t, solution.at_times(t), "$t/M$")
 
 
 def _parts(solution: Inclined, ax: Axes) -> None:
     t = _times(solution) / 2
-    force = solution.at_times(t) / solution.scale
-    parts = split(force, force[::-1])
-    for i, name in enumerate(WITH_THETA[1:], 1):
-        for part, style in ("dissipative", "-"), ("conservative", "--"):
-            ax.plot(t, parts[part][i], style, color=f"C{i}", label=f"${SYMBOLS[name]}$ {part}")
-    ax.set(xlabel="$t/M$", ylabel="fraction of the scale")
-    legend(ax, 4, crowded=True)
+    curves.parts(solution, ax, t, solution.at_times(t), "$t/M$")
 
 
 def _map(quantity: int, solution: Inclined, ax: Axes) -> None:
@@ -83,12 +74,7 @@ def _map(quantity: int, solution: Inclined, ax: Axes) -> None:
 
 
 def _waveform(solution: Inclined, ax: Axes) -> None:
-    u = _times(solution)
-    for degrees in 90, 45, 0:
-        wave = solution.waveform(u, np.full_like(u, np.radians(degrees)), 0 * u)
-        ax.plot(u, wave, lw=1, label=rf"$\theta = {degrees}^\circ$")
-    ax.set(xlabel="$u/M$", ylabel=r"$r\,\Phi$ at null infinity")
-    legend(ax)
+    curves.waveforms(solution, ax, _times(solution))
 
 
 FIGURES = {

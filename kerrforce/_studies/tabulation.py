@@ -12,6 +12,7 @@ import numpy as np
 
 from kerrforce._api.runs import PathLike, blank_record, destination, load, request_for
 from kerrforce._config.request import Request, flatten
+from kerrforce._config.schema import GREATEST_P
 from kerrforce._running.control import Control
 from kerrforce._running.workers import ClusterLost, Workers, open_workers
 from kerrforce.source.errors import InputError, Unfinished
@@ -70,7 +71,7 @@ class Tabulation:
         """Every complaint is made here, before any work."""
         table = request.check_table()
         # The widest circular orbit exists whatever the table is, so this checks the other settings alone.
-        config = replace(request, table={}).overriding({"p": 1000}).check()
+        config = replace(request, table={}).overriding({"p": GREATEST_P}).check()
         tolerance, a, x = config.accuracy.tolerance or _DEFAULT_TOLERANCE, config.orbit.a, config.orbit.x
         if abs(x) < 1:
             raise InputError(f"orbit.x = {x:g} cannot be used: a table is for equatorial orbits. Choose 1 or -1.")
@@ -79,9 +80,8 @@ class Tabulation:
                 f"accuracy.tolerance = {tolerance:g} is too tight for a table. Choose {_TIGHTEST:g} or more."
             )
         region = Region(a * x + 0.0, table.p, table.e, table.margin)
-        settings = config.model_dump(mode="json", exclude={"output": {"name"}}) | {
-            "table": table.model_dump(mode="json")
-        }
+        settings = config.model_dump(mode="json", exclude={"output": {"name"}})
+        settings["table"] = table.model_dump(mode="json")
         plan = cls(request, region, tolerance, x, dict(flatten(settings)) | {"accuracy.tolerance": tolerance})
         for p in float(region.least_p(table.e[1])), table.p[1]:
             blank_record(plan._request_for((p, table.e[1])))

@@ -1,26 +1,21 @@
-"""Reads a table of modes, however a spreadsheet, Fortran or Mathematica saved it."""
+"""A table of modes, from cells of text: its columns are named, its numbers read, and its gaps refused."""
 
-import csv
 import logging
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kerrforce._basics.arguments import refusal, shown
-from kerrforce._basics.text import read_text
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 
 log = logging.getLogger("kerrforce")
 _MOST_MODES = 2000
-_LONGEST_PREAMBLE, _LONGEST_LINE = 5000, 10_000  # lines before the heading, and characters in a line
-# A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and not a comment.
-_COMMENT = re.compile(r"(#(?:N/?A|NV|[^\W\d][\w/]*[!?]|#{2,}(?=[,;\t]))(?=[,;\t\"]| +[-+.\d#]| *$))|([#%!]|//|\(\*).*")
+_MOST_DIGITS = 15  # that a float keeps
 _SIDES = {"inner": -1.0, "-": -1.0, "outer": 1.0, "+": 1.0, "average": 0.0}
 
 
@@ -34,55 +29,20 @@ class ModeTable:
     rounding: dict[str, float]  # of each column's last mode, from the digits that were written
 
 
-def _key(name: str) -> str:
+def key_of(name: str) -> str:
+    """A heading without its case, spaces and underscores. Phi^R and Phi_R are Phi."""
     return re.sub(r"[\s_]|(?<=phi)[_^]?r$", "", name.strip().lower())
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return [cell.strip('"') for cell in line.split()]
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-
-
-def _known_names(quantities: Sequence[str]) -> dict[str, str]:
-    return {_key(name): name for name in ("l", "m", "side", *quantities)}
-
-
-def _header(lines: Sequence[str], path: Path, quantities: Sequence[str]) -> tuple[int, str, list[str]]:
-    """The index of the line that names the columns, even behind a comment sign, its delimiter and the headings.
-
-    A title may mention l and a quantity too. The heading is the line that names the most, and then the last.
-    """
-    known, candidates = _known_names(quantities), []
-    for index, line in enumerate(lines[:_LONGEST_PREAMBLE]):
-        if len(line) > _LONGEST_LINE or not re.search(r"(?i)\b[lm]\b", line):
-            continue
-        for delimiter in " ,\t;":
-            cells = _cells(line.lstrip("#%! "), delimiter)
-            while cells and not cells[-1]:
-                cells.pop()
-            names = {known[key] for key in map(_key, cells) if key in known}
-            if len(cells) > 1 and names & {"l", "m"}:
-                candidates.append(((len(names), _heads_numbers(lines, index, delimiter), index), delimiter, cells))
-    if not candidates:
-        raise InputError(
-            f"{path} has no heading. Add a line that names a column l or m, and any of {', '.join(quantities)}."
-        )
-    (_, _, index), delimiter, cells = max(reversed(candidates), key=lambda candidate: candidate[0])
-    return index, delimiter, cells
-
-
-def _heads_numbers(lines: Sequence[str], index: int, delimiter: str) -> bool:
-    """Whether the next line is a row with this delimiter."""
-    following = "".join(lines[index + 1 : index + 2])[:_LONGEST_LINE]
-    return bool(re.match(r'[\s"]*[-+\d]', following)) and len(_cells(following, delimiter)) > 1
+def known_names(quantities: Sequence[str]) -> dict[str, str]:
+    return {key_of(name): name for name in ("l", "m", "side", *quantities)}
 
 
 def _number(cell: str, name: str, where: str) -> tuple[float, int]:
     """The value, and how many significant digits it was written with."""
     if name == "side" and cell.lower() in _SIDES:
         return _SIDES[cell.lower()], 1
-    text = re.sub(r"`[\d.]*", "", cell).replace(",", ".").lower()
+    text = re.sub(r"`[\d.]*", "", cell).replace(",", ".").lower()  # Mathematica marks the precision with `
     text = re.sub(r"\*\^|[dq]|(?<=[\d.])(?=[-+]\d{3}$)", "e", text)  # Fortran drops the letter past 99
     try:
         if math.isfinite(value := float(text)):
@@ -92,29 +52,6 @@ def _number(cell: str, name: str, where: str) -> tuple[float, int]:
     raise InputError(
         f"{where}: {name} is {shown(cell) + ', which is not a finite number' if cell else 'empty'}. Fill it in."
     )
-
-
-def read_modes(path: Path, quantities: Sequence[str]) -> ModeTable:
-    lines = read_text(path).split("\n")
-    start, delimiter, headings = _header(lines, path, quantities)
-    bare = (_COMMENT.sub(r"\1", line) for line in lines[start + 1 :])
-    numbered = ((number, line) for number, line in enumerate(bare, start + 2) if line.strip(' \t,;"'))
-    # R's write.table puts quoted row names before the columns, with no heading for them.
-    first = "".join(lines[start + 1 : start + 2])[:_LONGEST_LINE]
-    if re.match(r'"\d+"\W[-\d]', first) and len(_cells(first, delimiter)) == len(headings) + 1:
-        headings = ["", *headings]
-
-    def rows() -> Iterator[tuple[str, list[str]]]:
-        for number, line in numbered:
-            cells = _cells(line[:_LONGEST_LINE], delimiter)
-            if any(cells[len(headings) :]) or len(line) > _LONGEST_LINE:
-                raise InputError(
-                    f"{path}, line {number}: there are {len(cells)} cells under {len(headings)} headings. "
-                    "If the numbers have decimal commas, separate the columns with semicolons or tabs."
-                )
-            yield f"line {number}", cells + [""] * (len(headings) - len(cells))
-
-    return _table(str(path), f"line {start + 1}", headings, rows(), quantities)
 
 
 def from_columns(modes: Any, quantities: Sequence[str]) -> ModeTable:
@@ -129,14 +66,16 @@ def from_columns(modes: Any, quantities: Sequence[str]) -> ModeTable:
             "modes", modes, "Give a path, or columns of one length as in {'l': [...], 'F_r': [...]}"
         ) from None
     rows = ((f"row {number}", list(row)) for number, row in enumerate(cells))
-    return _table("The table of modes", "its headings", list(map(str, names)), rows, quantities)
+    return checked("The table of modes", "its headings", list(map(str, names)), rows, quantities)
 
 
 def _columns_used(where: str, headings: list[str], quantities: Sequence[str]) -> dict[str, int]:
     """Where each known column is. The others are named in a warning."""
-    known = _known_names(quantities)
-    used = [(known[_key(heading)], i) for i, heading in enumerate(headings) if _key(heading) in known]
-    skipped = [shown(heading) if heading else "one with no name" for heading in headings if _key(heading) not in known]
+    known = known_names(quantities)
+    used = [(known[key_of(heading)], i) for i, heading in enumerate(headings) if key_of(heading) in known]
+    skipped = [
+        shown(heading) if heading else "one with no name" for heading in headings if key_of(heading) not in known
+    ]
     places, choices = dict(used), ", ".join(quantities)
     if len(places) < len(used) or len(places.keys() & {"l", "m"}) != 1 or places.keys().isdisjoint(quantities):
         unknown = f" These columns are not known for this --field: {', '.join(skipped)}." if skipped else ""
@@ -146,7 +85,7 @@ def _columns_used(where: str, headings: list[str], quantities: Sequence[str]) ->
     return places
 
 
-def _table(
+def checked(
     source: str, top: str, headings: list[str], rows: Iterable[tuple[str, list[str]]], quantities: Sequence[str]
 ) -> ModeTable:
     """`rows` holds each row's place in the source, and its cells. `top` is the place of the headings."""
@@ -172,5 +111,5 @@ def _table(
     by_mode = [modes[n].values() for n in sorted(modes)]
     columns = {name: np.array([np.mean([row[name] for row in sides]) for sides in by_mode]) for name in places}
     wanted = [name for name in places if name in quantities]
-    rounding = {name: abs(columns[name][-1]) * 10.0 ** -min(digits[name], 15) for name in wanted}
+    rounding = {name: abs(columns[name][-1]) * 10.0 ** -min(digits[name], _MOST_DIGITS) for name in wanted}
     return ModeTable(basis, columns.get("side"), {name: columns[name] for name in wanted}, rounding)

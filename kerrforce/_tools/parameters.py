@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from kerrforce._basics import arguments
 from kerrforce.regularization import l_modes, m_modes, quantities
+from kerrforce.solver.mode import WITH_THETA
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 from kerrforce.source.singular import SingularField
@@ -15,6 +16,7 @@ from kerrforce.source.worldlines.points import event_from_elements, event_from_v
 
 LAST_ORDER = 12
 _MOST_POINTS = 100_000
+_LARGEST = 1e9  # of any element
 _ELEMENTS = {"a": None, "p": None, "e": 0.0, "x": 1.0, "chi": 0.0, "psi": np.pi / 2}
 _UNBOUND = {"a": None, "v": None, "b": None, "x": 1.0, "chi": 0.0}
 _VELOCITY = {"a": None, "E": None, "L": None, "r": None, "rdot": 0.0, "theta": np.pi / 2, "thetadot": 0.0}
@@ -63,7 +65,8 @@ def _at(singular: SingularField, basis: str, puncture: int | None) -> dict[int, 
     if puncture is None:
         return m_modes.parameters(singular)
     if singular.spin == 0:
-        return {n: tail[[0, 1, 2, 4, 3]] for n, tail in m_modes.tails(singular, puncture).items()}
+        places = [WITH_THETA.index(name) for name in quantities.names(0)]
+        return {n: tail[places] for n, tail in m_modes.tails(singular, puncture).items()}
     # A force is a derivative, so it is one order rougher than the field or the redshift.
     kept = puncture + np.array([name == "H" for name in quantities.names(singular.spin)])
     return {n: values * (n > kept) for n, values in m_modes.parameters(singular).items()}
@@ -86,10 +89,8 @@ def events_at(point: Mapping[str, ArrayLike]) -> tuple[tuple[int, ...], list[Eve
         )
     columns = arguments.reals(**{name: point.get(name, default) for name, default in defaults.items()})
     for name, column in zip(defaults, columns, strict=True):
-        if not (abs(column) < 1e9).all():
-            raise InputError(
-                f"{name} = {column[~(abs(column) < 1e9)][0]} cannot be used. Give a finite number below 1e9."
-            )
+        if (too_large := column[abs(column) >= _LARGEST]).size:
+            raise InputError(f"{name} = {too_large[0]} cannot be used. Give a finite number below {_LARGEST:,.0f}.")
     if not 0 < columns[0].size <= _MOST_POINTS:
         raise InputError(f"{columns[0].size} points cannot be used. Give from 1 to {_MOST_POINTS:,} at a time.")
     return columns[0].shape, [make(*row) for row in np.reshape(columns, (len(columns), -1)).T.tolist()]

@@ -22,10 +22,9 @@ from .parameters import spin_of
 _DIGITS = 14  # of the puncture's terms. The source is what is left of them, so it is scaled in from where it has some
 _PROBE = 0.1  # in y: a direction to scale in from, at the particle itself
 _NEAREST = 1e-4  # the source's modes are flat in y within this of the particle, and noisy
-_TIME_NODES, _TIME_STEP = (
-    np.arange(-4.0, 5),
-    0.01,
-)  # of the motion's own time; a longer step errs by truncation, a shorter by rounding
+_TIME_NODES = np.arange(-4.0, 5)
+_TIME_STEP = 0.01  # of the motion's own time; a longer step errs by truncation, a shorter by rounding
+_LAST_MODE = 1000
 _POINTS_AT_ONCE = 2048  # which bounds the memory
 
 
@@ -57,7 +56,9 @@ class Particle:
         v: float | None = None,
         b: float | None = None,
     ) -> None:
-        elements = {"p": p, "v": v, "b": b} | ({} if v is not None and np.isscalar(e) and e == 0 else {"e": e})
+        elements = {"p": p, "v": v, "b": b, "e": e}
+        if v is not None and np.isscalar(e) and e == 0:  # the default, which an unbound orbit has no use for
+            del elements["e"]
         config = Request().overriding({"a": a, "x": x, "order": order} | elements).check()
         self._orbit, self._order = config.orbit.prograde(), config.source.order or 2
         self._sense = math.copysign(1, config.orbit.x)
@@ -136,7 +137,8 @@ class Particle:
         return self._pointwise(at, t, r, theta, 0.0)
 
     def _mode_number(self, m: int) -> Array:
-        m = arguments.whole("m", m, range(-1000, 1001), "Give a whole number from -1000 to 1000")
+        remedy = f"Give a whole number from {-_LAST_MODE} to {_LAST_MODE}"
+        m = arguments.whole("m", m, range(-_LAST_MODE, _LAST_MODE + 1), remedy)
         return np.array([self._sense * m])
 
     def _cos_theta(self, chi: float, y: Array | float) -> Array:

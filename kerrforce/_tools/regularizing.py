@@ -16,12 +16,14 @@ from kerrforce.regularization.fitting import FEWEST_TO_FIT, Fit, sum_remainder
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 
-from .mode_table import ModeTable, from_columns, read_modes
+from .mode_file import read_modes
+from .mode_table import ModeTable, from_columns
 from .parameters import parameters, spin_of
 
 log = logging.getLogger("kerrforce")
 _ROUNDINGS = 4  # of the last digit written, that a mode may be off by
 _SLOWEST = 0.7  # of the slope that theory gives. Few modes fall short of it by less; a wrong input, by more
+_WRONG_SIDE = 0.5, 1.5  # slopes near 1, which is that of the parameter [-1]
 
 
 class Regularized:
@@ -141,7 +143,7 @@ def _likeliest_side(table: ModeTable, found: dict[str, dict[int, Array]], notes:
 
 def _diagnosis(name: str, fit: Fit, basis: str, following: int) -> list[str]:
     trend = f"The remainder of {name} goes as {basis}^{fit.slope:.1f}, where it should fall as {basis}^-{following}."
-    if basis == "l" and 0.5 < fit.slope < 1.5:
+    if basis == "l" and _WRONG_SIDE[0] < fit.slope < _WRONG_SIDE[1]:
         return [f"{trend} The likely cause is the wrong side, or else the wrong orbit. The sum is meaningless."]
     if fit.slope > -_SLOWEST * following:
         other = (

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..kerr import check_spin, light_ring
+from ..kerr import check_spin, light_ring, sense_in_words
 from .integrals import PhaseIntegrals
 from .planar import PlanarOrbit, integrals_along
 
@@ -61,7 +61,7 @@ class EquatorialOrbit(PlanarOrbit):
         check_eccentricity(self.e)
         limit, name, elements = self._inner_limit()
         if not limit * (1 + ON_THE_LIMIT) < self.p < math.inf:
-            sense = "a retrograde orbit" if self.a < 0 else "a prograde orbit" if self.a > 0 else "either sense"
+            sense = sense_in_words(self.a)
             raise InputError(
                 f"p = {self.p:.10g} is at or inside the {name}, which lies at p = {limit:.6g} for {sense} with "
                 f"{elements}. Choose a larger p."

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from ..kerr import Chart, check_spin, horizon
+from ..kerr import Chart, check_spin, horizon, sense_in_words
 from . import equatorial
 from .base import Event, Motion, Worldline
 from .integrals import PhaseIntegrals
@@ -98,7 +98,7 @@ class InclinedOrbit(Worldline):
         check_spin(self.a)
         equatorial.check_eccentricity(self.e)
         if not self.margin > _ON_THE_LIMIT * self.p:
-            sense = "a retrograde orbit" if self.a < 0 else "a prograde orbit" if self.a > 0 else "either sense"
+            sense = sense_in_words(self.a)
             raise InputError(
                 f"p = {self.p:.10g} is at or inside the separatrix, which lies at p = {self.p - self.margin:.6g} for "
                 f"{sense} with |a| = {abs(self.a):g}, e = {self.e:g} and |x| = {self.x:g}. Choose a larger p."

@@ -13,7 +13,7 @@ from scipy.special import erfc
 from .. import splines
 from ..arrays import Array
 from ..errors import InputError
-from ..kerr import COMPLEX_STEP, check_spin, light_ring
+from ..kerr import COMPLEX_STEP, check_spin, light_ring, sense_in_words
 from .base import Sampling
 from .integrals import Integrals
 from .planar import PlanarOrbit, integrals_along
@@ -21,6 +21,7 @@ from .planar import PlanarOrbit, integrals_along
 # The clock is a count that follows the anomaly far away. Within about this count of periapsis, where the field changes
 # fastest, the anomaly gains only this share of it. Both were found by trial, for the smallest tables.
 _DWELLING, _SLOWEST = 12, 0.4
+_NEWTON_STEPS = 8  # to find the count from the anomaly. They close in from above, and reach rounding
 _INFINITY = 52  # in that count. Beyond it, phi changes by less than rounding
 _NEAREST = 1e-6  # to the critical b, relatively; any closer, and two roots of the potential merge in rounding
 # Errors in the force fall as 1/r^2 and weigh as r in the angle. Measuring them in units between those two powers bounds
@@ -41,7 +42,8 @@ def critical_b(a: float, v: float) -> float:
         return float(r**0.75 * math.sqrt(max(r**1.5 - 3 * r**0.5 + 2 * a, 0)))
 
     E, marginally_bound = _energy(v), 2 - a + 2 * math.sqrt(1 - a)
-    r = brentq(lambda r: r**1.5 - 2 * r**0.5 + a - E * norm(r), light_ring(a), 1.01 * marginally_bound, xtol=1e-14)
+    bracket = light_ring(a), 1.01 * marginally_bound  # a little wide, since a slow orbit's root lies at its end
+    r = brentq(lambda r: r**1.5 - 2 * r**0.5 + a - E * norm(r), *bracket, xtol=1e-14)
     return float((r * r - 2 * a * r**0.5 + a * a) / (norm(r) * E * v))
 
 
@@ -53,7 +55,7 @@ def _anomaly_at(count: Array) -> tuple[Array, Array]:
 
 def _count_at(anomaly: Array) -> Array:
     count = anomaly / _SLOWEST
-    for _ in range(8):  # Newton's method, which closes in from above
+    for _ in range(_NEWTON_STEPS):
         guess, slope = _anomaly_at(count)
         count = count - (guess - anomaly) / slope
     return count
@@ -78,7 +80,7 @@ class _Shape(NamedTuple):
         E = (1 + k) ** 0.5
         cubic = np.array([k, 2, a * a * k - L * L, 2 * (L - a * E) ** 2])
         roots = np.sort(np.roots(cubic.real).real)
-        for _ in range(2):
+        for _ in range(2):  # Newton's method restores their last digits, and gives them their imaginary parts
             roots = roots - np.polyval(cubic, roots) / np.polyval(np.polyder(cubic), roots)
         return cls(a, E, L, k, *roots)
 
@@ -125,7 +127,7 @@ class UnboundOrbit(PlanarOrbit):
         if not 0 < self.v < 1:
             raise InputError(f"v = {self.v:g} is no speed at infinity. Choose 0 < v < 1.")
         if not (limit := critical_b(self.a, self.v)) * (1 + _NEAREST) < self.b:
-            sense = "a retrograde orbit" if self.a < 0 else "a prograde orbit" if self.a > 0 else "either sense"
+            sense = sense_in_words(self.a)
             raise InputError(
                 f"With b = {self.b:.10g} the particle is captured: the critical b is {limit:#.6g} for {sense} with "
                 f"|a| = {abs(self.a):g} and v = {self.v:g}. Choose a larger b."

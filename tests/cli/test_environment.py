@@ -34,7 +34,7 @@ def test_the_report_ignores_the_users_rc_and_plot_follows_it(example):
     with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "red"}):
         assert page.html(result._solution) == (example[1] / "report.html").read_text("utf-8")
     with matplotlib.rc_context({"font.family": "cmr10", "axes.formatter.use_mathtext": True}):
-        for name in figures.FIGURES:
+        for name in figures.figures_of(result._solution):
             figure = result.plot(name).figure
             figure.canvas.draw()
             texts = figure.findobj(matplotlib.text.Text)

@@ -11,7 +11,7 @@ from reference import NAMES
 
 import kerrforce
 from kerrforce._report.drawing import new_axes
-from kerrforce._report.figures import FIGURES
+from kerrforce._report.figures import figures_of
 
 
 def test_modes_file_is_all_that_a_report_needs(eccentric, cli, tmp_path):
@@ -38,7 +38,8 @@ def test_axes_have_dimension_scales(example):
 
 def test_plot_writes_every_figure_and_the_animation(eccentric, cli, tmp_path):
     assert cli("plot", eccentric[1], "--out", "figures").status == 0
-    assert all((tmp_path / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF") for name in FIGURES)
+    for name in "orbit", "modes", "force", "parts", "settling", "field", "waveform", "balance", "budget":
+        assert (tmp_path / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
     with Image.open(tmp_path / "figures/animation.gif") as film:
         assert film.n_frames > 4
     assert cli("plot", eccentric[1], "--out", "figures").status == 2
@@ -69,7 +70,8 @@ def test_page_in_a_browser(eccentric, width):
         page.goto((eccentric[1] / "report.html").as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.locator("#answer table").bounding_box()["y"] < 300
-        assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length") == len(FIGURES)
+        drawn = page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length")
+        assert drawn == len(figures_of(eccentric[0]._solution))
         assert all(url.startswith(("file:", "data:")) for url in requests)
         assert page.pdf().startswith(b"%PDF")
         browser.close()
