@@ -44,19 +44,26 @@ def misses(table, result):
 
 
 def assert_holds_on_fresh_orbits(table, tolerance, count):
+    print(f"{table}, from {table.to_dict()['orbits']} orbits")
     assert max(table.error) <= tolerance
     for along, across in np.random.default_rng(0).random((count, 2)):
         e = table.e[1] * across
         p = table.least_p(e) + (table.p[1] - table.least_p(e)) * along**2  # more of them where the field is strong
-        assert (misses(table, kerrforce.run(a=table.a, p=p, e=e, tolerance=tolerance / 5)) <= table.error).all(), (p, e)
+        true = misses(table, kerrforce.run(a=table.a, p=p, e=e, tolerance=tolerance / 5))
+        print(f"p = {p:.3f}, e = {e:.3f}: the true error is {true.max():.1e}")  # pytest -rP shows it
+        assert (true <= table.error).all(), (p, e)
+
+
+def assert_holds_on_the_reference(table):
+    exact = force(0.9, 10, 0.5)
+    true = abs(np.transpose(table(10, 0.5, uniform_phases(len(exact)))) - exact).max(axis=0) / scale(exact, 10 / 1.5)
+    assert (true <= table.error).all()
+    assert max(table.error) <= 1e-4
+    assert table.notes == []
 
 
 def test_the_stored_table_against_the_reference(stored):
-    exact = force(0.9, 10, 0.5)
-    true = abs(np.transpose(stored(10, 0.5, uniform_phases(len(exact)))) - exact).max(axis=0) / scale(exact, 10 / 1.5)
-    assert (true <= stored.error).all()
-    assert max(stored.error) <= 1e-4
-    assert stored.notes == []
+    assert_holds_on_the_reference(stored)
 
 
 def test_mean_rates_are_those_of_a_run(stored):
@@ -222,7 +229,9 @@ def test_a_mirrored_table_and_its_inspiral(crude):
 
 @pytest.mark.slow
 def test_the_example_table():
-    assert_holds_on_fresh_orbits(kerrforce.tabulate(Path(__file__).parents[2] / "configs/table.toml"), 1e-4, 10)
+    table = kerrforce.tabulate(Path(__file__).parents[2] / "configs/table.toml")
+    assert_holds_on_the_reference(table)
+    assert_holds_on_fresh_orbits(table, 1e-4, 10)
 
 
 @pytest.mark.slow
