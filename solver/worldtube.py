@@ -132,7 +132,7 @@ class Worldtube:
 
     def forcing(self, operator: Operator, terms: Array) -> Array:
         """What the tube adds to d(Psi, Pi)/d tau in its window, at the operator's phases: [2, phase, theta, r]."""
-        c = Coefficients(*(np.ascontiguousarray(part[:, 0, self.columns]) for part in operator.c))
+        c = Coefficients(*(part[:, 0, self.columns].copy() for part in operator.c))
         stencils = operator.grid.radial_differences[:, self.columns, self.columns].copy()
         laplacian, slope = (matrix[self.rows, self.rows].copy() for matrix in (operator.polar, operator.polar_slope))
         polar = laplacian, slope, operator.flat, operator.stretch, operator.s_dot.copy()

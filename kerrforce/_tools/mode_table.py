@@ -73,9 +73,7 @@ def _columns_used(where: str, headings: list[str], quantities: Sequence[str]) ->
     """Where each known column is. The others are named in a warning."""
     known = known_names(quantities)
     used = [(known[key_of(heading)], i) for i, heading in enumerate(headings) if key_of(heading) in known]
-    skipped = [
-        shown(heading) if heading else "one with no name" for heading in headings if key_of(heading) not in known
-    ]
+    skipped = [shown(name) if name else "one with no name" for name in headings if key_of(name) not in known]
     places, choices = dict(used), ", ".join(quantities)
     if len(places) < len(used) or len(places.keys() & {"l", "m"}) != 1 or places.keys().isdisjoint(quantities):
         unknown = f" These columns are not known for this --field: {', '.join(skipped)}." if skipped else ""
