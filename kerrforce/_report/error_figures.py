@@ -16,10 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # These were chosen by eye, and affect no number.
-_GUIDE_SPAN, _LATEST_GUIDE = (
-    2.5,
-    4,
-)  # a line of the expected slope spans this factor in m, or starts at this m
+_GUIDE_SPAN = 2.5  # the least factor in m that a line of the expected slope spans
+_LATEST_GUIDE = 4  # and the m by which it starts
 _TICKS = 1, 2, 3, 5, 10, 20, 30, 50, 100
 _COLOURED_MODES = 4
 _ROUNDING = 1e-16
