@@ -12,6 +12,7 @@ from .quantities import along_curves, numerators
 
 # The error of a mean over n bearings falls as exp(-2 n decay). With these empirical margins only rounding is left.
 _SPARE_BEARINGS, _DECAYS = 8, 22
+_BEARINGS_AT_ONCE = 1024  # which bounds the memory for a fast particle
 _ROUNDEST = 0.9  # the ratio of the axes past which the decay is no longer what limits the mean
 
 
@@ -29,8 +30,10 @@ def parameters(field: SingularField) -> dict[int, Array]:
     cos0 = field.space.event.cos_theta
     sin0 = math.sqrt(1 - cos0**2)
     bearings = _bearings(flat[1:, 1:] / np.outer([1, sin0], [1, sin0]), field.order)
-    circles = _great_circles(cos0, sin0, bearings, field.S.algebra.top)
-    mean = along_curves(numerator, field.S.at_zero(0), *circles).coefficients.mean(axis=1)
+    batches = np.array_split(bearings, math.ceil(len(bearings) / _BEARINGS_AT_ONCE))
+    circles = (_great_circles(cos0, sin0, batch, field.S.algebra.top) for batch in batches)
+    sums = (along_curves(numerator, field.S.at_zero(0), *some).coefficients.sum(axis=1) for some in circles)
+    mean = np.sum(list(sums), axis=0) / len(bearings)
 
     steepest = np.array([1, *-np.linalg.solve(flat[1:, 1:], flat[1:, 0])])
     area = math.sqrt(steepest @ flat @ steepest * np.linalg.det(flat[1:, 1:])) / sin0

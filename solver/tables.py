@@ -18,12 +18,14 @@ from .grid import Grid, PolarShape, Resolution
 from .operator import Geometry
 from .radial_map import RadialShape
 from .sharing import Shared
-from .worldtube import PunctureTable
+from .worldtube import PunctureTable, Worldtube
 
 # The slicing's length, over the geometric mean of the turning points. Far-reaching slices allow long steps at
-# apoapsis, but must hold the short waves from periapsis. All three are empirical.
+# apoapsis, but must hold the short waves from periapsis. All three are empirical. Waveforms count from
+# these slices, so they are part of the conventions and must not change.
 _LONGEST_REACH, _SHORTEST_REACH = 1.5, 0.675
 _REACH_PER_WAVELENGTH = 1.2  # over 1/(d phi/dt) at periapsis
+_IMPLICIT_REACH = 1.5  # over the periapsis, for implicit steps
 _INCLINED_REACH = 0.8  # over the periapsis. The iteration on a sliding grid takes a third fewer rounds with it
 
 _LEAST_KEPT, _MOST_KEPT, _THREADS_PER_TABLE = 3, 17, 3  # tables in memory, against building one twice
@@ -45,9 +47,12 @@ class Source:
     phases: int = 1  # entries in the table of the puncture
     block: int = 8  # the most modes that share a table. It is fixed, so that a mode's bits do not depend on m_max
     long_steps: bool = False  # whether the slices and the grid are those for the implicit stepper
+    slice_length: float | None = None  # if left out, the one that suits the stepper
 
     @functools.cached_property
     def chart(self) -> Chart:
+        if self.slice_length:
+            return Chart(self.worldline.a, self.slice_length)
         if self.long_steps and not self.worldline.stationary:
             return _close_slices(self.worldline)
         return slices_for(self.worldline)
@@ -92,12 +97,23 @@ class Source:
             lambda: Geometry(self.chart, self.grid(resolution), self.at_start().motion, sliding=False),
         )
 
-    def table(self, resolution: Resolution, m: int, stop: Stop = never) -> PunctureTable:
-        if self.worldline != self.worldline.tabulated:
-            return replace(self, worldline=self.worldline.tabulated).table(resolution, m, stop)
+    def _block_on(self, resolution: Resolution) -> int:
+        """Return how many modes share a table on this grid."""
         block, per_mode = self.block, self.phases * resolution.n_r * resolution.n_theta
         while block > _FEW_MODES and block * per_mode > _LARGE_TABLE:
             block //= 2
+        return block
+
+    def table_bytes(self, resolution: Resolution) -> float:
+        """Return the memory that the tables of the puncture take on this grid. Two are held at a time."""
+        functions = 4 if self.worldline.planar else 12
+        points = len(Worldtube(self.grid(resolution), self.tube, northern=True))
+        return 2.0 * self._block_on(resolution) * functions * self.phases * points * np.dtype(complex).itemsize
+
+    def table(self, resolution: Resolution, m: int, stop: Stop = never) -> PunctureTable:
+        if self.worldline != self.worldline.tabulated:
+            return replace(self, worldline=self.worldline.tabulated).table(resolution, m, stop)
+        block, per_mode = self._block_on(resolution), self.phases * resolution.n_r * resolution.n_theta
         first = m // block * block
 
         def build() -> PunctureTable:
@@ -122,13 +138,13 @@ def _motion(worldline: Worldline, chart: Chart, phases: int) -> Motion:
 
 
 def _close_slices(worldline: Worldline) -> Chart:
-    return Chart(worldline.a, reach=(_LONGEST_REACH if worldline.planar else _INCLINED_REACH) * worldline.periapsis)
+    return Chart(worldline.a, reach=(_IMPLICIT_REACH if worldline.planar else _INCLINED_REACH) * worldline.periapsis)
 
 
 def slices_for(worldline: Worldline) -> Chart:
     """Those of explicit steps, where there can be any."""
     if not worldline.repeats:
-        return _close_slices(worldline)
+        return Chart(worldline.a, reach=_LONGEST_REACH * worldline.periapsis)
     middle = math.sqrt(worldline.periapsis * worldline.apoapsis)
     for_the_waves = _REACH_PER_WAVELENGTH / float(worldline.path.motion(0).phi_dot)
     return Chart(worldline.a, reach=min(_LONGEST_REACH * middle, max(for_the_waves, _SHORTEST_REACH * middle)))

@@ -9,20 +9,9 @@ from kerrforce.regularization.m_modes import weight_beyond
 from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, ModeSum
 from kerrforce.solver.mode import F_R
 from kerrforce.source.arrays import Array
+from kerrforce.source.worldlines.base import Sampling
 
 from .record import Record, Rung
-
-REMEDIES = {
-    "grid": "Raise grid.n_r and grid.n_theta, or source.order.",
-    "time_step": "Ask for a tighter accuracy.tolerance, or with explicit steps lower evolution.courant.",
-    "settling": "Raise evolution.duration.",
-    "source_table": "Raise source.phases, and source.strands if the orbit is inclined.",
-    "sampling": "Raise source.phases, or ask for a tighter accuracy.tolerance.",
-    "modes": "Raise modes.m_max, or modes.tail.",
-    "rounding": "Double precision allows no better on this orbit.",
-    "start": "Raise evolution.start_radius.",
-    "ends": "Raise evolution.start_radius.",
-}
 
 _STENCIL_ORDER = 8
 _ASYMPTOTIC = 20  # polar nodes, from which the higher punctures converge far faster than at fourth order
@@ -63,7 +52,7 @@ class Budget:
         evolved: Sequence[Array] | None = None,
     ) -> None:
         self.recipe, self.ladders, self._stored_tails = record.recipe, ladders, record.tails
-        self._sampling, self._observables = self.recipe.worldline.sampling, self.recipe.observables
+        self._observables = self.recipe.observables
         self._quantities = self.recipe.orbit.quantities
         self._last = [ladder[-1] for ladder in ladders]
         samples, order = max(len(rung.force) for rung in self._last), record.settings.order
@@ -84,6 +73,10 @@ class Budget:
         self.tail = self._best_tail() if tail is None else tail
         self.force = self.sum.total(self.tail)
         self.scale = self._observables.slack * self._scale()
+
+    @property
+    def _sampling(self) -> Sampling:
+        return self.recipe.worldline.sampling
 
     def _by_mode(self, error: str) -> Array:
         return self._observables.everywhere(np.array([getattr(rung, error) for rung in self._last]))

@@ -94,8 +94,7 @@ class Inclined(Bound):
         return self.clock.at_phases(self.fine, chi, psi)
 
     def at_times(self, t: Array) -> Array:
-        psi = self.worldline.phase_at(t)
-        return self.at_phases(self.worldline.radial_phase(psi), psi)
+        return self.at_phases(*self.worldline.phases_at(t))
 
     @functools.cached_property
     def effects(self) -> effects.Effects:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from kerrforce._accuracy.budget import REMEDIES, Budget
+from kerrforce._accuracy.budget import Budget
 from kerrforce._accuracy.flux_budget import FluxBudget
 from kerrforce._accuracy.record import Record
 from kerrforce._basics import arguments
@@ -142,7 +142,8 @@ class Solution(ABC):
     @property
     def advice(self) -> str:
         largest = max(self.errors, key=lambda name: (self.budget.parts[name] / self.budget.scale).max())
-        return f"The largest part of the error is from: {largest.replace('_', ' ')}. {REMEDIES[largest]}"
+        remedy = self.record.recipe.remedies[largest]
+        return f"The largest part of the error is from: {largest.replace('_', ' ')}. {remedy}"
 
     @property
     def notes(self) -> list[str]:
@@ -158,7 +159,7 @@ class Solution(ABC):
             if abs(local - radiated) > allowed:
                 notes.append(
                     f"The {name.replace('_', ' ')} balance is off by {abs(local - radiated):.1e}, where the errors "
-                    f"allow {allowed:.1e}. Do not rely on them: check with `kerrforce converge`."
+                    f"allow {allowed:.1e}. Do not rely on them: {self.record.recipe.second_opinion}."
                 )
         return notes
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """The self-force along an orbit, with its errors. `kerrforce.run` and `kerrforce.load` make one."""
+    """The self-force along an orbit, with its errors. `kerrforce.run` and `kerrforce.load` make one.
+
+    The arrays that it gives are copies, so editing one changes nothing else.
+    """
 
     def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
         if not isinstance(record, Record):
@@ -30,15 +34,15 @@ class Result:
         self._solution = solution = solution_of(record, tail, m_max)
         self.name, self.partial, self.orbit = record.name, solution.partial, solution.orbit
         self.order, self.tail, self.m_max = record.settings.order, solution.budget.tail, solution.m_max
-        self.chi, self.t, self.r = solution.chi, solution.t, solution.r
+        self.chi, self.t, self.r = solution.chi.copy(), solution.t.copy(), solution.r.copy()
         self.Phi, self.F_t, self.F_r, self.F_phi, *polar = np.moveaxis(solution.force, -1, 0).copy()
-        self.psi, self.F_theta = solution.phases.get("psi"), polar[0] if polar else None
+        self.psi, self.F_theta = deepcopy(solution.phases.get("psi")), polar[0] if polar else None
         self.modes = np.rec.fromarrays(
             list(as_force(solution.force_by_mode)), [(name, float) for name in solution.quantities]
         )
-        self.error, self.budget = solution.error, solution.errors
+        self.error, self.budget = solution.error, dict(solution.errors)
         self.flux, self.flux_error = solution.flux, solution.flux_error
-        self.scattering = solution.scattering
+        self.scattering = deepcopy(solution.scattering)
 
     @property
     def relative_error(self) -> float:
@@ -68,7 +72,7 @@ class Result:
     @property
     def effects(self) -> Effects:
         """What the force does to the particle."""
-        return self._solution.effects
+        return deepcopy(self._solution.effects)
 
     @property
     def advice(self) -> str:
@@ -109,7 +113,7 @@ class Result:
 
     def to_xarray(self) -> xarray.Dataset:
         """The columns of selfforce.csv against the phases, and the modes against m and those."""
-        return data.to_xarray(self._solution)
+        return data.to_xarray(self._solution).copy(deep=True)
 
     def plot(self, figure: str = "force", ax: Axes | None = None) -> Axes:
         """Draw one of the report's figures, on the given axes or on new ones."""

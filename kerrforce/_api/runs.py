@@ -1,7 +1,6 @@
 """From a request to a result: the one path that `run`, `sweep` and the command line share."""
 
 import logging
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,10 +11,12 @@ from threadpoolctl import threadpool_limits
 from kerrforce._accuracy.record import Record
 from kerrforce._basics import arguments
 from kerrforce._basics.files import locked
+from kerrforce._config.kerrgeopy import kerrgeopy_elements
 from kerrforce._config.request import Request
 from kerrforce._config.resolve import resolve
 from kerrforce._report import page
 from kerrforce._running.control import Control
+from kerrforce._running.cost import memory_explained
 from kerrforce._running.runner import Runner
 from kerrforce._running.workers import Workers, open_workers
 from kerrforce._storage.folder import Folder
@@ -66,19 +67,9 @@ def request_for(config: Any) -> Request:
         return Request().overriding(config or {})
     if isinstance(config, str | os.PathLike):
         return Request.from_file(arguments.path("config", config))
-    try:
-        elements = {name: float(getattr(config, name)) for name in "apex"}
-    except (AttributeError, TypeError, ValueError):
+    if not (elements := kerrgeopy_elements(config)):
         remedy = "Give a config's path, a KerrGeoPy orbit, or keywords as in run(a=0.6, p=10)"
-        raise arguments.refusal("config", config, remedy) from None
-    if any(phases := getattr(config, "initial_phases", ())):
-        log.warning(
-            "The orbit's initial_phases %s are not used: every result starts at periapsis, with t = phi = 0. "
-            "Read the force at other phases with result.at.",
-            phases,
-        )
-    if math.isclose(abs(elements["x"]), 1):
-        elements["x"] = round(elements["x"])
+        raise arguments.refusal("config", config, remedy)
     return Request().overriding(elements)
 
 
@@ -97,10 +88,11 @@ def compute(
     report: bool = True,
 ) -> Result:
     if path is None:
-        Runner(record, workers, control).run()
-        return Result(record)
+        with memory_explained(record.recipe):
+            Runner(record, workers, control).run()
+            return Result(record)
     folder = Folder(path)
-    with locked(path):
+    with locked(path), memory_explained(record.recipe):
         record = folder.begin(record, force)
         if not record.complete:
             Runner(record, workers, control, folder).run()

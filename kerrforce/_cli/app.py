@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from kerrforce._version import VERSION
-from kerrforce.source.errors import InputError, NotFinite, Unfinished
+from kerrforce.source.errors import Fault, InputError, NotFinite, OutOfMemory, Unfinished
 
 from . import inspirals, runs, studies, supervision, tools
 from .terminal import BAD_INPUT, FAILED, UNFINISHED, Notes, escape_what_cannot_be_shown, say
@@ -51,9 +51,12 @@ def main() -> None:
     logging.getLogger("kerrforce").addHandler(Notes())
     try:
         app(prog_name="kerrforce")
-    except (InputError, NotFinite) as error:
+    except (InputError, NotFinite, Fault) as error:
         say(f"Error: {error}")
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+    except MemoryError as error:
+        say(f"Error: {error if isinstance(error, OutOfMemory) else 'Out of memory. Give the command more of it.'}")
+        sys.exit(FAILED)
     except Unfinished as error:
         say(str(error))
         sys.exit(UNFINISHED)

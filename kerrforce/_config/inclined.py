@@ -17,7 +17,7 @@ from kerrforce.source.worldlines.base import FINE
 from kerrforce.source.worldlines.strands import Strands, smoothness
 
 from .evolved import EvolvedRecipe, refuse_all_but_long_steps
-from .recipe import ASPECT, LARGEST_TABLE
+from .recipe import ASPECT, LARGEST_TABLE, TIGHTEN
 from .schema import MOST_PHASES, MOST_STRANDS, Config
 from .settings import Settings
 
@@ -55,7 +55,17 @@ class InclinedRecipe(EvolvedRecipe[InclinedOrbit]):
     chosen_table = 7 * LARGEST_TABLE  # a steep and eccentric orbit needs both many entries and fine grids
 
     def _clock(self) -> Strands:
-        return Strands.of(self.orbit, self.settings.strands or 1)
+        strands = Strands.of(self.orbit, self.settings.strands or 1)
+        return replace(strands, dwell_power=self.settings.polar_dwell or strands.dwell_power)
+
+    @property
+    def clock_settings(self) -> dict[str, float]:
+        return {"polar_dwell": self.worldline.dwell_power}
+
+    @property
+    def remedies(self) -> dict[str, str]:
+        more_entries = "Raise source.phases and source.strands." if self.orbit.e else "Raise source.phases."
+        return super().remedies | {"settling": TIGHTEN, "source_table": more_entries}
 
     @property
     def _strands(self) -> int:

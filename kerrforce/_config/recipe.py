@@ -43,6 +43,17 @@ _FREE_RUNGS = 2  # those that are climbed whatever their tables take
 # No mode is asked to settle below what rounding leaves: this share of the force, or this one of the singular field.
 _FINEST_SHARE, _FINEST_SINGULAR = 1e-10, 1e-12
 
+REMEDIES = {
+    "grid": "Raise grid.n_r and grid.n_theta.",
+    "time_step": "Ask for a tighter accuracy.tolerance, or lower evolution.courant.",
+    "settling": "Raise evolution.duration.",
+    "source_table": "Raise source.phases.",
+    "sampling": "Raise source.phases, or ask for a tighter accuracy.tolerance.",
+    "modes": "Raise modes.m_max, or modes.tail.",
+    "rounding": "Double precision allows no better on this orbit.",
+}
+TIGHTEN = "Ask for a tighter accuracy.tolerance."
+
 
 def grid_of(n_theta: int, aspect: float) -> Resolution:
     return Resolution(8 * round(aspect * n_theta / 8), n_theta)
@@ -72,6 +83,9 @@ class Recipe(ABC, Generic[Orbit]):
 
     study_grids: ClassVar[Mapping[int, int]]
     """By the puncture's order, the n_theta from which a convergence study is in its asymptotic range."""
+
+    second_opinion: ClassVar[str] = "check with `kerrforce converge`"
+    """How to test a result that is in doubt."""
 
     def __init__(self, settings: Settings, orbit: Orbit) -> None:
         self.settings, self.orbit = settings, orbit
@@ -122,6 +136,11 @@ class Recipe(ABC, Generic[Orbit]):
         return self.orbit
 
     @property
+    def clock_settings(self) -> dict[str, float]:
+        """The tuned numbers that define the clock, under the names that `Settings` has for them."""
+        return {}
+
+    @property
     @abstractmethod
     def _samples(self) -> int: ...
 
@@ -156,6 +175,7 @@ class Recipe(ABC, Generic[Orbit]):
             phases=self.table_entries,
             block=self.modes_per_table,
             long_steps=self.long_steps,
+            slice_length=settings.slice_length,
         )
         method = Implicit(self._longest_step) if self.long_steps else Explicit(settings.courant)
         return Problem(source=source, schedule=self._schedule(), method=method, targets=self._targets())
@@ -233,6 +253,18 @@ class Recipe(ABC, Generic[Orbit]):
         most_nodes = self.chosen_table / self.table_size
         affordable = [grid for grid in grids[_FREE_RUNGS:] if grid.n_r * grid.n_theta < most_nodes]
         return grids[:_FREE_RUNGS] + affordable
+
+    @property
+    def remedies(self) -> dict[str, str]:
+        """For each part of the error budget, how to shrink it, with settings that this run accepts."""
+        return REMEDIES | ({"time_step": TIGHTEN} if self.long_steps else {})
+
+    @property
+    def smaller(self) -> str:
+        """The settings that would save most memory."""
+        grid = "lower grid.n_r and grid.n_theta" if self.settings.n_r else "loosen accuracy.tolerance"
+        table = " or lower source.phases" if self.settings.phases > 1 else ""
+        return f"Lower --jobs, or {grid}{table}."
 
     # For the warning of a long run. These are rough, and decide nothing else.
 

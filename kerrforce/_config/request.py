@@ -207,7 +207,7 @@ class Request:
 class SettingError(InputError):
     """One setting is bad, whatever the others are."""
 
-    def __init__(self, message: str, key: str) -> None:
+    def __init__(self, message: str, key: str = "") -> None:
         super().__init__(message)
         self.key = key
 

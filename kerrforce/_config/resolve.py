@@ -1,6 +1,7 @@
 """From a checked config to its recipe. This is the one place that tells the kinds of orbit apart."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from kerrforce.source.errors import InputError
@@ -35,6 +36,8 @@ def recipe_for(settings: Settings) -> Recipe[Any]:
     orbit: Orbit
     if settings.v and settings.b and settings.start_radius:
         orbit = unbound_orbit(settings.a, settings.v, settings.b, settings.x, settings.start_radius)
+        if settings.dwelling and settings.slowest and settings.fringe:
+            orbit = replace(orbit, dwelling=settings.dwelling, slowest=settings.slowest, fringe=settings.fringe)
     else:
         orbit = bound_orbit(settings.a, settings.p, settings.e, settings.x)
     return _RECIPES[type(orbit)](settings, orbit)
@@ -83,4 +86,5 @@ def resolve(config: Config) -> Recipe[Any]:
             f"A grid of {settings.n_r} x {settings.n_theta} with {recipe.table_size} phases is too large: their "
             f"product may be at most {LARGEST_TABLE:,}. Lower grid.n_r, grid.n_theta or source.phases."
         )
-    return recipe
+    placed: dict[str, Any] = recipe.clock_settings | {"slice_length": recipe.problem.source.chart.reach}
+    return recipe_for(replace(settings, **placed))

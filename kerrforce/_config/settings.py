@@ -30,6 +30,12 @@ class Settings:
     start_radius: float | None = None
     strands: int | None = None  # for an inclined orbit
     more_strands: int | None = None  # the count that a run has gone on to, if those were too few
+    # These place the samples of a run. They are stored, so that no later tuning changes what a file means.
+    slice_length: float | None = None
+    polar_dwell: float | None = None  # for the clock of an inclined orbit
+    dwelling: float | None = None  # these three are for the clock of an unbound one
+    slowest: float | None = None
+    fringe: float | None = None
 
     def differences(self, other: "Settings") -> dict[str, tuple[object, object]]:
         theirs = dataclasses.asdict(other)

@@ -17,7 +17,7 @@ from kerrforce.source.worldlines import UnboundOrbit, critical_b
 
 from .evolved import EvolvedRecipe, refuse_all_but_long_steps
 from .observables import OfAPassage
-from .recipe import LARGEST_TABLE
+from .recipe import LARGEST_TABLE, TIGHTEN
 from .schema import MOST_PHASES, Config
 
 # The range that has been tested.
@@ -40,6 +40,7 @@ _GRAZING = 3  # inside this periapsis, runs were measured to lengthen about as i
 class UnboundRecipe(EvolvedRecipe[UnboundOrbit]):
     settling_share = 0.04  # nothing settles, so it is all for the steps
     cost_of_lowest_modes = ()
+    second_opinion = "run again with a tighter accuracy.tolerance"
     chosen_table = LARGEST_TABLE  # a passage has many phases, and in a long whirl the lowest modes need fine grids
 
     @classmethod
@@ -84,6 +85,15 @@ class UnboundRecipe(EvolvedRecipe[UnboundOrbit]):
         per_e_fold = (_PHASES_PER_E_FOLD - _MORE_PER_DIGIT * math.log10(goal)) * (1 + _MORE_PER_WHIRL * whirls)
         contraction = orbit.E**2  # a fast particle's field is flattened, so it changes faster as the particle turns
         return given or min(8 * math.ceil(contraction * per_e_fold * orbit.dynamical_times / 8), MOST_PHASES)
+
+    @property
+    def clock_settings(self) -> dict[str, float]:
+        return {"dwelling": self.orbit.dwelling, "slowest": self.orbit.slowest, "fringe": self.orbit.fringe}
+
+    @property
+    def remedies(self) -> dict[str, str]:
+        further = "Raise evolution.start_radius."
+        return super().remedies | {"settling": TIGHTEN, "start": further, "ends": further}
 
     @functools.cached_property
     def observables(self) -> OfAPassage:

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from kerrforce._basics import arguments
-from kerrforce._basics.cpus import available_cpus
+from kerrforce._basics.machine import available_cpus
 from kerrforce._version import VERSION
 from kerrforce.solver import evolution, tables
 from kerrforce.source.errors import InputError, Unfinished

@@ -17,6 +17,7 @@ from kerrforce._version import VERSION
 from kerrforce.source.errors import InputError
 
 from . import hdf5
+from .faults import Damaged
 
 log = logging.getLogger("kerrforce")
 _DIGEST = 32  # a checkpoint ends with its SHA-256, which HDF5 ignores
@@ -61,14 +62,35 @@ class Folder:
         return saved
 
     def begin(self, wanted: Record, force: bool) -> Record:
-        """The record to go on from: the folder's own if its settings agree, else the blank one."""
-        if force or not self.modes.exists():
+        """Return the record to go on from: the folder's own if its settings agree, else the blank one.
+
+        `force` replaces what is there, unless that is unfinished work with the same settings.
+        """
+        if not self.modes.exists():
             refuse_to_overwrite([self.table, self.page], force)
-            self._clear_checkpoints()
-            self._remove_reports()
-            write_file(self.modes, hdf5.encode(wanted))
-            return wanted
-        found = self.load()
+            return self._replace(wanted)
+        try:
+            found = self.load()
+        except Damaged:
+            if force:
+                return self._replace(wanted)
+            raise Damaged(
+                f"{self.modes} is damaged, or is not a kerrforce file. Restore it, or replace this run with --force."
+            ) from None
+        if force and (found.complete or found.changes(wanted)):
+            return self._replace(wanted)
+        if force:
+            log.warning("The run in %s is unfinished and has the same settings, so it goes on.", self.path)
+        return self._resumed(found, wanted)
+
+    def _replace(self, blank: Record) -> Record:
+        self._clear_checkpoints()
+        self._remove_reports()
+        write_file(self.modes, hdf5.encode(blank))
+        return blank
+
+    def _resumed(self, found: Record, wanted: Record) -> Record:
+        """Refuse any change of the settings but a larger m_max, and note a change of the release."""
         changes = found.changes(wanted)
         before, now = found.settings.m_max, wanted.settings.m_max
         more_modes = changes.keys() == {"m_max"} and now is not None and now >= (before or max(found.tracks, default=0))

@@ -12,16 +12,16 @@ import numpy as np
 
 from kerrforce._accuracy.record import Record, Rung, Track
 from kerrforce._config.request import names_given
-from kerrforce._config.resolve import recipe_for
 from kerrforce._config.settings import Settings
 from kerrforce.solver.grid import Resolution
 from kerrforce.solver.mode import FLUXES, WITH_THETA, Mode
 from kerrforce.source.arrays import Array
-from kerrforce.source.errors import InputError
 from kerrforce.source.worldlines.base import Worldline
-from kerrforce.source.worldlines.strands import Strands
 
-FORMAT_VERSION = 2
+from . import placement
+from .faults import Damaged, Newer, newer
+
+FORMAT_VERSION = 3
 _LABELS: dict[str, tuple[str, ...]] = {
     "flux_kind": FLUXES,
     "end": ("horizon", "infinity"),
@@ -43,10 +43,6 @@ _MODE_AXES = {
 _RUNG_AXES = {"resolution": ("grid_axis",), "force": ("phase", "quantity"), "flux": ("flux_kind",), **_ERROR_AXES}
 
 
-class Damaged(InputError):
-    """A file that does not hold what it should."""
-
-
 def encode(record: Record) -> bytes:
     """The file is built in memory, so that a full disk cannot catch HDF5 halfway."""
     buffer, worldline = io.BytesIO(), record.recipe.worldline
@@ -58,7 +54,7 @@ def encode(record: Record) -> bytes:
         file["config/chosen"] = " ".join(sorted(record.chosen))
         file["config/resolved"] = json.dumps(dataclasses.asdict(record.settings))
         labels = _LABELS | {"quantity": WITH_THETA[: worldline.quantities]}
-        scales = {name: _scale(file, name, np.array(words, "S")) for name, words in labels.items()}
+        scales = {name: _scale(file, name, np.array(words, h5py.string_dtype())) for name, words in labels.items()}
         for name, phases in record.shown_phases(track.mode for track in record.tracks.values() if track.mode).items():
             _scale(file, name, phases)
         scales["table_chi"] = _phases(file, ("table_chi", "table_psi"), worldline, record.tails.shape[1])
@@ -90,18 +86,14 @@ def _dataset(group: Any, name: str, values: Array, axes: tuple[str, ...], scales
 
 def _phases(group: Any, names: tuple[str, str], worldline: Worldline, count: int) -> Any:
     """The scale of chi at this many samples. On an inclined orbit their psi goes beside it."""
-    chi, psi = _sample_phases(worldline, count)
-    scale = _scale(group, names[0], chi)
-    if psi is not None:
-        _dataset(group, names[1], psi, (names[0],), {names[0]: scale})
+    phases = _sample_phases(worldline, count)
+    scale = _scale(group, names[0], phases["chi"])
+    if "psi" in phases:
+        _dataset(group, names[1], phases["psi"], (names[0],), {names[0]: scale})
     return scale
 
 
-@functools.lru_cache(8)  # every checkpoint asks again
-def _sample_phases(worldline: Worldline, count: int) -> tuple[Array, Array | None]:
-    if isinstance(worldline, Strands):
-        return worldline.sampled_at(count).sample_phases(count)
-    return worldline.radial_phase(worldline.readings(count)), None
+_sample_phases = functools.lru_cache(8)(placement.sample_phases)  # every checkpoint asks again
 
 
 def _write_mode(group: Any, mode: Mode, worldline: Worldline, shared: dict[str, Any]) -> dict[str, Any]:
@@ -130,19 +122,31 @@ def decode(stream: BinaryIO, path: Path) -> Record:
     try:
         with h5py.File(stream, "r") as file:
             version = int(file.attrs["format_version"])
-            if version <= FORMAT_VERSION:
-                return _read_record(file, version)
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            if version > FORMAT_VERSION:
+                raise newer(path, f"format version {version}")
+            return _read_record(file, version, _read_settings(file, version, path))
+    except Newer:
+        raise
+    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, ArithmeticError) as error:
         raise Damaged(
-            f"{path} is damaged, or is not a kerrforce file ({error}). Restore it, or run again with --force."
+            f"{path} is damaged, or is not a kerrforce file ({error}). Restore it, or run the command that made it."
         ) from None
-    raise InputError(
-        f"{path} has format version {version}, and this kerrforce reads up to {FORMAT_VERSION}. "
-        "Upgrade kerrforce to a newer release."
-    )
 
 
-def _read_record(file: Any, version: int) -> Record:
+def _read_settings(file: Any, version: int, path: Path) -> Settings:
+    stored = json.loads(file["config/resolved"][()])
+    if unknown := stored.keys() - {field.name for field in dataclasses.fields(Settings)}:
+        raise newer(path, f"the setting {min(unknown)!r}")
+    settings = Settings(**stored)
+    return placement.as_in_format_2(settings) if version <= 2 else settings
+
+
+def _read_phases(file: Any) -> dict[str, Array]:
+    """Read the phases of the tails. They are uniform on the same clock as the samples of every mode."""
+    return {name: file[f"table_{name}"][()] for name in ("chi", "psi") if f"table_{name}" in file}
+
+
+def _read_record(file: Any, version: int, settings: Settings) -> Record:
     given = file["config/given"].asstr()[()]
     if version == 1:  # it kept a checkpoint inside its mode's group, and did not list what the user chose
         checkpoints = {name: group["checkpoint"] for name, group in file["modes"].items() if "checkpoint" in group}
@@ -161,7 +165,7 @@ def _read_record(file: Any, version: int) -> Record:
         name=file.attrs["name"],
         given=given,
         chosen=chosen,
-        recipe=recipe_for(Settings(**json.loads(file["config/resolved"][()]))),
+        recipe=placement.recipe_sampled_at(settings, _read_phases(file)),
         tails=file["tails"][()],
         tracks=tracks,
         complete=bool(file.attrs["complete"]),

@@ -1,22 +1,24 @@
 """Many orbits, each with a folder of its own, so that they resume as one run does. Sweeps and tables share this."""
 
 import contextlib
-import json
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
+from kerrforce._accuracy.record import Record
 from kerrforce._api.result import Result
-from kerrforce._api.runs import blank_record, compute
-from kerrforce._basics.files import Busy, locked, make_folder, refuse_to_overwrite, write_file
-from kerrforce._config.request import Request
+from kerrforce._api.runs import compute
+from kerrforce._basics.files import Busy, locked, make_folder
 from kerrforce._running.control import Control
 from kerrforce._running.workers import ClusterLost, Workers
+from kerrforce._storage.faults import Damaged
 from kerrforce._storage.folder import Folder
-from kerrforce.source.errors import InputError, Unfinished
+from kerrforce.source.errors import Unfinished
 
+log = logging.getLogger("kerrforce")
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
@@ -56,57 +58,33 @@ def outcomes(
             raise
 
 
-def result_of(request: Request, path: Path | None, workers: Workers, control: Control) -> Result | None:
-    """None if the run is still to finish."""
+def result_of(record: Record, path: Path | None, workers: Workers, control: Control) -> Result | None:
+    """Compute one orbit, or resume it. Return None if it is still to finish. A damaged run is computed again."""
     fresh = path is not None and not (path / "modes.h5").exists()
     try:
-        return compute(blank_record(request), workers, control, path, fresh, report=False)
+        return compute(record, workers, control, path, fresh, report=False)
     except ClusterLost:  # it stops the other orbits too
         raise
     except (Unfinished, Busy):
         return None
+    except Damaged:
+        assert path
+        set_aside(path / "modes.h5")
+        return result_of(record, path, workers, control)
+
+
+def set_aside(damaged: Path) -> None:
+    """Make room for a file to be written again, and keep what is left of the old one."""
+    with contextlib.suppress(FileNotFoundError):  # another shard has found it too
+        kept = damaged.replace(damaged.with_name(damaged.name + ".damaged"))
+        log.warning("%s is damaged, so it is made again. The old file is now %s.", damaged, kept.name)
 
 
 def has_ended(path: Path) -> bool:
-    return (path / "modes.h5").exists() and Folder(path).load().complete
-
-
-def changes(old: dict[str, Any], new: dict[str, Any]) -> str:
-    """Between two configs, in words."""
-    changed = sorted(key for key in old | new if old.get(key) != new.get(key))
-    return "; ".join(f"{key} was {old.get(key)} and is now {new.get(key)}" for key in changed)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Manifest:
-    """The file, such as sweep.json, that says which study a folder holds."""
-
-    study: str
-    outputs: tuple[str, ...]  # the study's files, beside its runs
-    key: str
-    content: dict[str, Any]
-    conflict: Callable[[dict[str, Any]], str]  # says why an earlier content rules this one out, if it does
-
-    def claim(self, folder: Path, force: bool) -> None:
-        path, outputs = folder / f"{self.study}.json", [folder / name for name in self.outputs]
-        if force:
-            for stale in *folder.glob("runs/*/modes.h5"), *outputs:
-                stale.unlink(missing_ok=True)
-        elif not path.exists():
-            refuse_to_overwrite(outputs, force)
-        elif conflict := self.conflict(self._read(path)):
-            raise InputError(
-                f"{folder} holds another {self.study}: {conflict}. "
-                f"Choose another folder with --out, or replace that {self.study} with --force."
-            )
-        write_file(path, json.dumps({"format_version": 1, self.key: self.content}))
-
-    def _read(self, path: Path) -> dict[str, Any]:
-        try:
-            return dict(json.loads(path.read_text("utf-8"))[self.key])
-        except (ValueError, KeyError, TypeError):
-            names = " and ".join(self.outputs)
-            raise InputError(f"{path} is damaged. Remove it and {names}, and run the {self.study} again.") from None
+    try:
+        return (path / "modes.h5").exists() and Folder(path).load().complete
+    except Damaged:  # the shard that owns it will compute it again
+        return False
 
 
 def how_to_go_on(folder: Path | None) -> str:

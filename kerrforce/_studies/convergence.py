@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from kerrforce._report.data import as_lists
 from kerrforce._report.drawing import drawn, new_axes, rendered
 from kerrforce._report.summary import SYMBOLS, Table, aligned, with_error
 from kerrforce._running.control import Control
+from kerrforce._running.cost import memory_explained
 from kerrforce._running.runner import Runner
 from kerrforce._running.workers import Workers, open_workers
 from kerrforce.solver.grid import Resolution
@@ -45,13 +47,14 @@ class Convergence:
         """`forces` is [grid, *phases, quantity]. After the grids' comes the extrapolated one."""
         self._phases, self._scale, self._force = phases, scale, as_force(forces[-1])
         self._flat = forces.reshape(len(forces), -1, len(error))
-        self.chi, self.psi = phases["chi"], phases.get("psi")
-        self.Phi, self.F_t, self.F_r, self.F_phi, *polar = self._force
+        self.chi, self.psi = phases["chi"].copy(), deepcopy(phases.get("psi"))
+        self.Phi, self.F_t, self.F_r, self.F_phi, *polar = deepcopy(self._force)
         self.F_theta = polar[0] if polar else None
         self.error: AnyForce[float] = force_of(map(float, error))
         sizes = np.array([grid.n_theta for grid in grids[-3:]], float)
         self.order = force_of(_measured_order(sizes, self._flat[-4:-1, :, i]) for i in range(len(error)))
-        self.levels = {grid: as_force(force) for grid, force in zip(grids, forces[:-1], strict=True)}
+        self._levels = {grid: as_force(force) for grid, force in zip(grids, forces[:-1], strict=True)}
+        self.levels = deepcopy(self._levels)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -60,7 +63,7 @@ class Convergence:
             **as_lists(self._force),
             "error": self.error._asdict(),
             "order": self.order._asdict(),
-            "levels": [grid._asdict() | as_lists(force) for grid, force in self.levels.items()],
+            "levels": [grid._asdict() | as_lists(force) for grid, force in self._levels.items()],
         }
 
     def __repr__(self) -> str:
@@ -156,7 +159,8 @@ def _measure(record: Record, grids: list[Resolution], workers: Workers, control:
     count = _FIRST_MODES if settings.m_max is None else settings.m_max + 1
     sizes = np.array([grid.n_theta for grid in grids], float)
     while True:
-        runner.climb([len(grids)] * count, "Modes")
+        with memory_explained(record.recipe):
+            runner.climb([len(grids)] * count, "Modes")
         budget = Budget(record, [record.tracks[m].rungs for m in range(count)], settings.tail)
         forces = np.sum(budget.by_rung, axis=0)
         forces = (forces - forces[-1] + budget.force) * mirror_of(record)

@@ -13,14 +13,14 @@ from typing import Any
 
 import xarray
 
-from kerrforce._api.runs import PathLike, destination, request_for
+from kerrforce._api.runs import PathLike, blank_record, destination, request_for
 from kerrforce._basics.arguments import shown
 from kerrforce._config.request import Request, SettingError, flatten
 from kerrforce._running.control import Control
-from kerrforce._running.workers import ClusterLost, Workers, WrongVersion, open_workers
-from kerrforce.source.errors import InputError, Unfinished
+from kerrforce._running.workers import ClusterLost, Workers, open_workers
+from kerrforce.source.errors import Fault, InputError, NotFinite, OutOfMemory, Unfinished
 
-from . import batch
+from . import batch, manifest
 from .sweep_table import Row, dataset, failed_row, finished_row, write_tables
 
 log = logging.getLogger("kerrforce")
@@ -84,16 +84,23 @@ class Sweep:
         """A shard leaves the tables to a last call."""
         names = list(self.points)[slice(shard[0], None, shard[1]) if shard else slice(None)]
         rows: list[Row] = []
+        faults: dict[str, Exception] = {}
+        work = functools.partial(self._row, folder, workers, faults)
         with batch.held(folder, shard):
             if folder:
                 self._manifest.claim(folder, force)
             why = ""
             try:
-                rows.extend(batch.outcomes(functools.partial(self._row, folder, workers), names, workers, control))
+                rows.extend(batch.outcomes(work, names, workers, control))
             except ClusterLost as error:
                 why = f"{error.cause} "
             if folder and rows and not shard:
                 write_tables(rows, folder, self.base.given, partial=len(rows) < len(names))
+        if faults:
+            name, fault = next(iter(faults.items()))
+            cause = str(fault) if isinstance(fault, OutOfMemory) else f"{fault!r}."
+            done = f"{len(rows)} of {len(names)} orbits are {batch.how_to_go_on(folder)}"
+            raise Fault(f"The run {name} was stopped by a fault: {cause} {done}.") from fault
         if len(rows) < len(names):
             raise Unfinished(f"{why}{len(rows)} of {len(names)} orbits are {batch.how_to_go_on(folder)}.")
         for reason in [row["reason"] for row in rows if row["status"] == "failed"][:_FAILURES_NAMED]:
@@ -101,9 +108,15 @@ class Sweep:
         return rows
 
     @property
-    def _manifest(self) -> batch.Manifest:
-        outputs = "sweep.csv", "sweep.h5"
-        return batch.Manifest(study="sweep", outputs=outputs, key="runs", content=self.configs, conflict=self._conflict)
+    def _manifest(self) -> manifest.Manifest:
+        return manifest.Manifest(
+            study="sweep",
+            outputs=("sweep.csv", "sweep.h5"),
+            key="runs",
+            content=self.configs,
+            configs=dict.values,
+            conflict=self._conflict,
+        )
 
     def _conflict(self, earlier: dict[str, Any]) -> str:
         """A sweep may grow in its folder, but not change."""
@@ -112,16 +125,30 @@ class Sweep:
                 return f"in the run {name}, {changes}"
         return ""
 
-    def _row(self, folder: Path | None, workers: Workers, name: str, control: Control) -> Row | None:
-        """None if the run is still to finish."""
-        request, path = self.base.overriding(self.points[name]), folder / "runs" / name if folder else None
+    def _row(
+        self, folder: Path | None, workers: Workers, faults: dict[str, Exception], name: str, control: Control
+    ) -> Row | None:
+        """Compute one orbit. Return None if it is still to finish.
+
+        Only an orbit that cannot exist or cannot be evolved has failed. Any other trouble goes into `faults`, so that
+        the other orbits are still done, and this one is tried again on resuming.
+        """
+        point, path = self.points[name], folder / "runs" / name if folder else None
+        request = self.base.overriding(point)
         try:
-            result = batch.result_of(request, path, workers, control)
-        except (OSError, ClusterLost, WrongVersion):  # these would fail the other orbits too
+            try:
+                record = blank_record(request)
+            except InputError as error:
+                return failed_row(request.values, point, str(error))
+            result = batch.result_of(record, path, workers, control)
+            return finished_row(result, point, f"runs/{name}" if folder else "") if result else None
+        except NotFinite as error:
+            return failed_row(request.values, point, str(error))
+        except (OSError, InputError, Fault, ClusterLost):  # the disk, the folder or the cluster would stop them all
             raise
         except Exception as error:
-            return failed_row(request.values, self.points[name], str(error) or type(error).__name__)
-        return finished_row(result, self.points[name], f"runs/{name}" if folder else "") if result else None
+            faults[name] = error.with_traceback(None) if isinstance(error, MemoryError) else error
+            return None
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any] | None) -> str:
@@ -130,7 +157,7 @@ def _changes(old: dict[str, Any], new: dict[str, Any] | None) -> str:
     changed = {key for key in old | new if old and old.get(key) != new.get(key)}
     if changed == {"modes.m_max"} and (new.get("modes.m_max") or 0) > (old["modes.m_max"] or math.inf):
         return ""
-    return batch.changes(old, new) if changed else ""
+    return manifest.changes(old, new) if changed else ""
 
 
 def _plain(value: Any) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray
 
 from kerrforce._basics.files import write_file
+from kerrforce._storage.faults import Damaged, newer
 from kerrforce._version import VERSION
 from kerrforce.solver.mode import QUANTITIES
 from kerrforce.source.arrays import Array
@@ -78,7 +79,10 @@ def read(path: Path) -> Contents:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give the folder of `kerrforce table`.") from None
-    damaged = InputError(f"{path} is no kerrforce table, or is damaged. Give the {NAME} that `kerrforce table` wrote.")
+    damaged = Damaged(
+        f"{path} is no kerrforce table, or is damaged. Give the {NAME} that `kerrforce table` wrote, "
+        "or run that command again to rebuild it from its runs."
+    )
     try:
         found = xarray.load_dataset(io.BytesIO(content), engine="h5netcdf", phony_dims="sort")
         version = int(found.attrs["format_version"]) if found.attrs["format"] == FORMAT else 0
@@ -86,9 +90,7 @@ def read(path: Path) -> Contents:
     except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError):
         raise damaged from None
     if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this kerrforce reads up to {FORMAT_VERSION}. Upgrade it."
-        )
+        raise newer(path, f"format version {version}")
     if contents is None:
         raise damaged
     return contents

@@ -10,14 +10,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from kerrforce._api.result import Result
 from kerrforce._api.runs import PathLike, blank_record, destination, load, request_for
 from kerrforce._config.request import Request, flatten
 from kerrforce._config.schema import GREATEST_P
 from kerrforce._running.control import Control
 from kerrforce._running.workers import ClusterLost, Workers, open_workers
+from kerrforce._storage.faults import Damaged
 from kerrforce.source.errors import InputError, Unfinished
 
-from . import batch, table_file
+from . import batch, manifest, table_file
 from .fits import nodes
 from .fits.fitting import Fitter, Sample
 from .fits.region import Region
@@ -108,8 +110,8 @@ class Tabulation:
         with batch.held(folder, shard):
             if folder:
                 self._manifest.claim(folder, force)
-                if (folder / table_file.NAME).exists():
-                    return Table(table_file.read(folder))
+                if finished := _finished_table(folder):
+                    return finished
             while True:
                 own = orbits[slice(shard[0], count, shard[1]) if shard else slice(count)]
                 self._gather(own, samples, folder, workers, control)
@@ -126,13 +128,14 @@ class Tabulation:
         return Table(contents)
 
     @property
-    def _manifest(self) -> batch.Manifest:
-        return batch.Manifest(
+    def _manifest(self) -> manifest.Manifest:
+        return manifest.Manifest(
             study="table",
             outputs=(table_file.NAME,),
             key="config",
             content=self.config,
-            conflict=lambda earlier: batch.changes(earlier, self.config),
+            configs=lambda content: [content],
+            conflict=lambda earlier: manifest.changes(earlier, self.config),
         )
 
     def _gather(
@@ -148,9 +151,10 @@ class Tabulation:
 
         def sample(orbit: Orbit, control: Control) -> Sample | None:
             path = folder and _path(folder, orbit)
-            result = (
-                load(path) if path and read_only else batch.result_of(self._request_for(orbit), path, workers, control)
-            )
+            if path and read_only:
+                result: Result | None = load(path)
+            else:
+                result = batch.result_of(blank_record(self._request_for(orbit)), path, workers, control)
             if result is None:
                 return None
             chi, scale = self._fitter.phases(*orbit), result._solution.scale
@@ -182,6 +186,15 @@ class Tabulation:
             run_errors=run_errors,
             config=self.request.given,
         )
+
+
+def _finished_table(folder: Path) -> Table | None:
+    """Return the folder's table, or None if it has still to be fitted."""
+    try:
+        return Table(table_file.read(folder)) if (folder / table_file.NAME).exists() else None
+    except Damaged:
+        batch.set_aside(folder / table_file.NAME)
+        return None
 
 
 def _path(folder: Path, orbit: Orbit) -> Path:

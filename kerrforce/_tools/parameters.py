@@ -17,6 +17,7 @@ from kerrforce.source.worldlines.points import event_from_elements, event_from_v
 LAST_ORDER = 12
 _MOST_POINTS = 100_000
 _LARGEST = 1e9  # of any element
+_FASTEST = 1e4  # Lorentz factor. The series lose its square in rounding, at least
 _ELEMENTS = {"a": None, "p": None, "e": 0.0, "x": 1.0, "chi": 0.0, "psi": np.pi / 2}
 _UNBOUND = {"a": None, "v": None, "b": None, "x": 1.0, "chi": 0.0}
 _VELOCITY = {"a": None, "E": None, "L": None, "r": None, "rdot": 0.0, "theta": np.pi / 2, "thetadot": 0.0}
@@ -93,4 +94,12 @@ def events_at(point: Mapping[str, ArrayLike]) -> tuple[tuple[int, ...], list[Eve
             raise InputError(f"{name} = {too_large[0]} cannot be used. Give a finite number below {_LARGEST:,.0f}.")
     if not 0 < columns[0].size <= _MOST_POINTS:
         raise InputError(f"{columns[0].size} points cannot be used. Give from 1 to {_MOST_POINTS:,} at a time.")
-    return columns[0].shape, [make(*row) for row in np.reshape(columns, (len(columns), -1)).T.tolist()]
+    points = np.reshape(columns, (len(columns), -1)).T.tolist()
+    events = [make(*values) for values in points]
+    for values, event in zip(points, events, strict=True):
+        if event.lorentz_factor > _FASTEST:
+            raise InputError(
+                f"At {dict(zip(defaults, values, strict=True))} the particle's Lorentz factor is "
+                f"{event.lorentz_factor:.2g}, and past {_FASTEST:g} rounding spoils the series. Choose a slower orbit."
+            )
+    return columns[0].shape, events

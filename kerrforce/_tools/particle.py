@@ -3,11 +3,13 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kerrforce._basics import arguments
+from kerrforce._config.kerrgeopy import kerrgeopy_elements
 from kerrforce._config.request import Request
 from kerrforce.source.arrays import Array
 from kerrforce.source.effective import apply_wave_operator
@@ -39,15 +41,16 @@ def _slid(cos_theta: Array | float, s: Array) -> Array:
 
 
 class Particle:
-    """A unit charge on a geodesic, at periapsis and phi = psi = 0 when t = 0. Give p, e and x, or v and b.
+    """A unit charge on a geodesic, at periapsis and phi = psi = 0 when t = 0.
 
+    Give the spin `a` with p, e and x or with v and b, or give a KerrGeoPy orbit in place of them all.
     Points are in Boyer-Lindquist coordinates, and their arrays broadcast. The fields hold through eps^order.
     The m-mode of f is the mean over phi of f exp(-i m phi).
     """
 
     def __init__(
         self,
-        a: float,
+        a: float | object,
         p: float | None = None,
         e: float = 0.0,
         x: float = 1.0,
@@ -56,10 +59,18 @@ class Particle:
         v: float | None = None,
         b: float | None = None,
     ) -> None:
-        elements = {"p": p, "v": v, "b": b, "e": e}
+        elements: dict[str, Any] = {"a": a, "p": p, "e": e, "x": x, "v": v, "b": b}
+        if of_an_orbit := kerrgeopy_elements(a):
+            if any(value is not None for value in (p, v, b)) or not np.array_equal([e, x], [0, 1]):
+                raise InputError(
+                    "A KerrGeoPy orbit has its own elements. Give it alone, as in Particle(orbit, order=4)."
+                )
+            elements = of_an_orbit
+        elif p is None and (v is None or b is None):
+            raise InputError("The orbit is not clear. Give a KerrGeoPy orbit, or a and p, or a, v and b.")
         if v is not None and np.isscalar(e) and e == 0:  # the default, which an unbound orbit has no use for
             del elements["e"]
-        config = Request().overriding({"a": a, "x": x, "order": order} | elements).check()
+        config = Request().overriding(elements | {"order": order}).check()
         self._orbit, self._order = config.orbit.prograde(), config.source.order or 2
         self._sense = math.copysign(1, config.orbit.x)
 

@@ -87,5 +87,8 @@ class Method(Protocol):
     def samples(self, source: Source, least: int) -> int:
         """How many to take in a period: `least`, times a power of two if more cost next to nothing."""
 
+    def bytes_per_mode(self, source: Source, resolution: Resolution) -> float:
+        """Return roughly the memory that one mode takes while it is being evolved."""
+
     def seconds_per_period(self, source: Source, timeline: Timeline, resolution: Resolution) -> float:
         """A rough forecast for a typical mode on one core."""

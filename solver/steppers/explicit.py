@@ -22,6 +22,7 @@ _STABLE_STEP = 2.8  # the reach of fourth-order Runge-Kutta along the imaginary 
 _NODE_STEPS_AT_ONCE = 3_000_000  # about a tenth of a second, after which a stop is noticed
 _STEPS_PER_SAMPLE = 8  # with fewer, what the samples miss is the steps' own ripple, and more would not help
 _SAME_PHASE = 1e-13  # a sample this close to a step is on it
+_COPIES = 4  # of the field for each entry of its tables, from the peak memory of runs
 _BOUND_DEGREE = 6  # of the smooth bound on the rates: a higher one follows them closer, and ripples more
 _TYPICAL_M, _SECONDS_PER_NODE_STEP = 4, 4e-8  # for the forecast; measured on one core of a 2.5 GHz server
 
@@ -35,6 +36,10 @@ class Explicit:
 
     def samples(self, source: Source, least: int) -> int:
         return least
+
+    def bytes_per_mode(self, source: Source, resolution: Resolution) -> float:
+        """The forcing is tabulated round the orbit."""
+        return float(_COPIES * source.tabulated * resolution.n_r * resolution.n_theta * np.dtype(complex).itemsize)
 
     def seconds_per_period(self, source: Source, timeline: Timeline, resolution: Resolution) -> float:
         operator = Operator(source.geometry(resolution, source.tabulated), _TYPICAL_M)

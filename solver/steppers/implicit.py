@@ -46,6 +46,7 @@ _REDUCTION = 1e-3  # of its first remainder, that is enough for a step that will
 _SAMPLES_PER_STEP = 32  # enough for a step that is halved twice; they are thinned afterwards
 _SAMPLES_PER_PASSAGE = 16384  # after a whirl the field rings for hundreds of M, while the clock speeds up as ln(r)
 _PERIOD_SECONDS_PER_NODE_STEP = 2e-6  # for the forecast; measured on one core of a 2.5 GHz server
+_WORKING_COPIES, _COPIES_PER_STEP = 30, 2.5  # of the field at the stages of a step, from the peak memory of runs
 _REFERENCE_GRID = 16  # the n_theta to which `Implicit.step` refers
 
 
@@ -70,6 +71,12 @@ class Implicit:
         if not source.worldline.repeats:
             wanted = _SAMPLES_PER_PASSAGE
         return int(least * 2 ** max(math.ceil(math.log2(wanted / least)), 0))
+
+    def bytes_per_mode(self, source: Source, resolution: Resolution) -> float:
+        """Each step keeps its forcing and its guess, and a checkpoint copies the guesses."""
+        stages = STAGES * (resolution.n_r + 1) * source.grid(resolution).rows * np.dtype(complex).itemsize
+        steps = 1 if source.worldline.stationary else self._count(source, resolution.n_theta)
+        return float(stages * (_WORKING_COPIES + steps * _COPIES_PER_STEP * (1 if source.worldline.planar else 3)))
 
     def seconds_per_period(self, source: Source, timeline: Timeline, resolution: Resolution) -> float:
         nodes = resolution.n_r * resolution.n_theta
@@ -96,7 +103,7 @@ def _sampling(steps: int, place: int, samples: int) -> tuple[int, Array, Array]:
 
 
 class ImplicitStepper(Stepper):
-    remedy = 'Long steps fail on this grid: change grid.n_r, or set evolution.stepper = "explicit".'
+    remedy = "Implicit steps fail on this grid: change grid.n_r or grid.n_theta."
 
     def __init__(self, equations: Equations, targets: Targets, count: int) -> None:
         self._equations, self._targets, self._count = equations, targets, count

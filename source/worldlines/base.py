@@ -27,6 +27,15 @@ class Event:
     cos_theta: float = 0.0
     stationary: bool = False  # whether r, theta and u stay as they are along the geodesic
 
+    @property
+    def lorentz_factor(self) -> float:
+        """That which an observer with no angular momentum sees."""
+        a, r, sin2 = self.a, self.r, 1 - self.cos_theta**2
+        R, sigma = r * r + a * a, r * r + (a * self.cos_theta) ** 2
+        delta, (_, u_r, u_theta, L) = R - 2 * r, self.u
+        g_phi_phi = (R * R - a * a * delta * sin2) * sin2 / sigma
+        return math.sqrt(1 + (delta * u_r**2 + u_theta**2) / sigma + L * L / g_phi_phi)
+
 
 class Motion(NamedTuple):
     """The position, and rates of change per unit of a chart's time. s = artanh(cos theta) is Mercator's latitude."""

@@ -22,7 +22,7 @@ from .integrals import PhaseIntegrals
 
 _BRACKET = 1e-6  # by which the equatorial separatrices are widened, since they meet as the spin vanishes
 _ON_THE_LIMIT = 1e-9  # a p this close, relatively, to the separatrix counts as on it: the constants hold no more digits
-_NEAR_ENOUGH = 0.005  # of the motion's own scale, from where three of Newton's steps reach rounding
+_NEWTON_STEPS = 3  # from a guess with three digits, these reach rounding
 
 
 class Constants(NamedTuple):
@@ -229,14 +229,26 @@ class InclinedOrbit(Worldline):
         return self.gained(self.radial_phase(chi), chi, chart)
 
     def phase_at(self, t: Array, chart: Chart | None = None) -> Array:
-        """t strays from its mean growth by less than a period of each motion, which brackets the phase."""
-        psi = 2 * np.pi * np.asarray(t, float) / self.period
-        reach = 2 * np.pi * (1 + self.radial_period / self.period)
-        while (reach := reach / 2) > _NEAR_ENOUGH * self.unhurried:
-            psi = psi + reach * np.sign(t - self.elapsed(psi, chart)[0])
-        for _ in range(3):  # Newton's method
-            psi = psi + (t - self.elapsed(psi, chart)[0]) * self.motion(psi, chart).chi_dot
-        return np.asarray(psi)
+        return self.phases_at(t, chart)[1]
+
+    def phases_at(self, t: Array, chart: Chart | None = None) -> tuple[Array, Array]:
+        """Return (chi, psi) at these times.
+
+        The polar part of t hardly strays from its mean growth, so a first guess that ignores that is good to a fraction
+        of M. Newton's method then makes the two motions agree on Mino time, and their parts of t add up.
+        """
+        radial, polar = _radial(self, chart), _polar(self)
+        chi = _mean_time(self, chart).guess_first(t)
+        by_chi = radial(chi)
+        psi = polar.guess_first(by_chi[0])
+        for step in range(_NEWTON_STEPS):
+            by_chi, by_psi = radial(chi) if step else by_chi, polar(psi)
+            _, _, chi_rate, (radial_t_rate, _, _) = self._radial_rates(chi, chart)
+            _, psi_rate, (polar_t_rate, _, _) = self._polar_rates(psi)
+            lag = by_chi[0] - by_psi[0]  # of the polar motion, in Mino time
+            advance = (t - by_chi[1] - by_psi[1] - lag * polar_t_rate) / (radial_t_rate + polar_t_rate)
+            chi, psi = chi + advance * chi_rate, psi + (advance + lag) * psi_rate
+        return chi, psi
 
     # In the long run
 
@@ -316,6 +328,18 @@ def _radial(orbit: InclinedOrbit, chart: Chart | None) -> PhaseIntegrals:
     def rates(chi: Array) -> Array:
         _, _, chi_rate, parts = orbit._radial_rates(chi, chart)
         return np.asarray(np.array([np.ones_like(chi_rate), *parts]) / chi_rate)
+
+    return PhaseIntegrals(rates)
+
+
+@functools.lru_cache(16)
+def _mean_time(orbit: InclinedOrbit, chart: Chart | None) -> PhaseIntegrals:
+    """t against chi, with the polar part of its rate replaced by its mean."""
+    mino_time, t, *_ = _polar(orbit).whole
+
+    def rates(chi: Array) -> Array:
+        _, _, chi_rate, parts = orbit._radial_rates(chi, chart)
+        return np.asarray((parts[:1] + t / mino_time) / chi_rate)
 
     return PhaseIntegrals(rates)
 

@@ -43,10 +43,13 @@ class Integrals:
         """The integrals, along the first axis."""
         return self._within(np.asarray(chi, float))
 
+    def guess_first(self, value: ArrayLike) -> Array:
+        """Return the inverse of the first integral to about three digits, from a table."""
+        return np.where(np.equal(value, 0), 0, np.interp(np.asarray(value, float), self._table_first, self._table_chi))
+
     def invert_first(self, value: ArrayLike) -> Array:
         """The phases at which the first integral has these values. Its rate must be positive."""
-        value = np.asarray(value, float)
-        chi = np.where(value == 0, 0, np.interp(value, self._table_first, self._table_chi))
+        chi = self.guess_first(value)
         for _ in range(3):  # Newton's method, from the table's three digits
             chi = chi - (self(chi)[0] - value) / self._rates(chi)[0]
         return np.asarray(chi)
@@ -64,7 +67,7 @@ class PhaseIntegrals(Integrals):
         rest = np.asarray(chi, float) - 2 * np.pi * turns
         return np.asarray(np.multiply.outer(self.whole, turns) + self._within(rest))
 
-    def invert_first(self, value: ArrayLike) -> Array:
+    def guess_first(self, value: ArrayLike) -> Array:
         turns = np.floor((np.asarray(value, float) - self._table_first[0]) / self.whole[0])
         rest = np.asarray(value, float) - turns * self.whole[0]
-        return np.asarray(super().invert_first(rest) + 2 * np.pi * turns)
+        return np.asarray(super().guess_first(rest) + 2 * np.pi * turns)

@@ -38,27 +38,15 @@ def critical_b(a: float, v: float) -> float:
     """That of the orbit which ends on an unstable circle (Bardeen, Press and Teukolsky 1972, Eqs. 2.12 and 2.13)."""
     from scipy.optimize import brentq
 
-    def norm(r: float) -> float:
-        return float(r**0.75 * math.sqrt(max(r**1.5 - 3 * r**0.5 + 2 * a, 0)))
+    def excess(r: float) -> float:
+        """This vanishes where the circular orbit's energy is 1/sqrt(1 - v^2), and stays finite as v goes to 1."""
+        return float(r**1.5 * (r**1.5 - 3 * r**0.5 + 2 * a) - (1 - v * v) * (r**1.5 - 2 * r**0.5 + a) ** 2)
 
-    E, marginally_bound = _energy(v), 2 - a + 2 * math.sqrt(1 - a)
-    bracket = light_ring(a), 1.01 * marginally_bound  # a little wide, since a slow orbit's root lies at its end
-    r = brentq(lambda r: r**1.5 - 2 * r**0.5 + a - E * norm(r), *bracket, xtol=1e-14)
-    return float((r * r - 2 * a * r**0.5 + a * a) / (norm(r) * E * v))
-
-
-def _anomaly_at(count: Array) -> tuple[Array, Array]:
-    """And its slope."""
-    lag = np.tanh(count / _DWELLING)
-    return count - (1 - _SLOWEST) * _DWELLING * lag, _SLOWEST + (1 - _SLOWEST) * lag**2
-
-
-def _count_at(anomaly: Array) -> Array:
-    count = anomaly / _SLOWEST
-    for _ in range(_NEWTON_STEPS):
-        guess, slope = _anomaly_at(count)
-        count = count - (guess - anomaly) / slope
-    return count
+    # The root runs from the marginally bound orbit in to the light ring. Rounding may put it just beyond either.
+    ends = light_ring(a), 2 - a + 2 * math.sqrt(1 - a)
+    bracketed = excess(ends[0]) < 0 < excess(ends[1])
+    r = brentq(excess, *ends, xtol=1e-14) if bracketed else ends[excess(ends[0]) < 0]
+    return float((r * r - 2 * a * r**0.5 + a * a) / (r**1.5 - 2 * r**0.5 + a) / v)
 
 
 class _Shape(NamedTuple):
@@ -117,6 +105,9 @@ class UnboundOrbit(PlanarOrbit):
     v: float
     b: float
     far: float = 1e12
+    dwelling: float = _DWELLING
+    slowest: float = _SLOWEST
+    fringe: float = _FRINGE
 
     stationary = False
     repeats = False
@@ -149,13 +140,25 @@ class UnboundOrbit(PlanarOrbit):
     def _shape(self) -> _Shape:
         return _Shape.of(self.a, (self.v * self.E) ** 2, self.L)
 
+    def _anomaly_at(self, count: Array) -> tuple[Array, Array]:
+        """Return the anomaly at these counts, and its derivative."""
+        lag = np.tanh(count / self.dwelling)
+        return count - (1 - self.slowest) * self.dwelling * lag, self.slowest + (1 - self.slowest) * lag**2
+
+    def _count_at(self, anomaly: Array) -> Array:
+        count = anomaly / self.slowest
+        for _ in range(_NEWTON_STEPS):
+            guess, slope = self._anomaly_at(count)
+            count = count - (guess - anomaly) / slope
+        return count
+
     @functools.cached_property
     def _scale(self) -> float:
         """The count for each unit of the clock."""
-        return float(_count_at(self._shape.anomaly(math.sqrt(self.far - self.periapsis)))) / math.pi
+        return float(self._count_at(self._shape.anomaly(math.sqrt(self.far - self.periapsis)))) / math.pi
 
     def _radial(self, chi: Array) -> tuple[Array, Array, Array]:
-        shape, (anomaly, slope) = self._shape, _anomaly_at(self._scale * chi)
+        shape, (anomaly, slope) = self._shape, self._anomaly_at(self._scale * chi)
         r = shape.radius(anomaly)
         rate = shape.rate(r)
         return r, shape.amplitude * np.sinh(anomaly) * rate, rate / (slope * self._scale)
@@ -174,7 +177,7 @@ class UnboundOrbit(PlanarOrbit):
         return self.p / self.periapsis - 1
 
     def radial_phase(self, clock: ArrayLike) -> Array:
-        shape, anomaly = self._shape, _anomaly_at(self._scale * np.asarray(clock))[0]
+        shape, anomaly = self._shape, self._anomaly_at(self._scale * np.asarray(clock))[0]
         rise = np.sinh(anomaly / 2) * math.sqrt(2 * shape.amplitude * (self.e + 1))  # its square has r - periapsis
         return np.asarray(2 * np.arctan2(rise, np.sqrt((shape.radius(anomaly) - shape.negative) * (self.e - 1))))
 
@@ -184,7 +187,7 @@ class UnboundOrbit(PlanarOrbit):
             raise InputError(f"|chi| = {abs(chi).max():g} is never reached. On this orbit |chi| < {asymptote:.8g}.")
         r = self.p / (1 + self.e * np.cos(chi))
         rise = np.sin(chi / 2) * np.sqrt(2 * self.e * r * self.periapsis / self.p)  # its square is r - periapsis
-        return np.asarray(_count_at(self._shape.anomaly(rise)) / self._scale)
+        return np.asarray(self._count_at(self._shape.anomaly(rise)) / self._scale)
 
     # The extent
 
@@ -224,7 +227,7 @@ class UnboundOrbit(PlanarOrbit):
         return np.asarray((self.periapsis / self.motion(chi).r[:, None]) ** _FALLOFF)
 
     def credit(self, chi: Array) -> Array:
-        depth = (math.pi - abs(chi)) * self._scale / _FRINGE
+        depth = (math.pi - abs(chi)) * self._scale / self.fringe
         return np.asarray(erfc(_FRINGE_WIDTHS * (1 - depth)) / 2)
 
     def durations(self, count: int) -> Array:
@@ -247,7 +250,7 @@ class UnboundOrbit(PlanarOrbit):
         A kick leaves r alone. It changes the orbit's shape, and the anomaly at which the particle is on it; that
         follows from Delta u_r = amplitude rate(r) sinh(anomaly).
         """
-        shape, anomaly = self._shape, _anomaly_at(self._scale * chi)[0]
+        shape, anomaly = self._shape, self._anomaly_at(self._scale * chi)[0]
         r, turning = shape.radius(anomaly), shape.turning(anomaly)
         speed = shape.amplitude * shape.rate(r)
         by_constants = []
@@ -261,5 +264,5 @@ class UnboundOrbit(PlanarOrbit):
         return np.array([by_constants[0], by_u_r, by_constants[1]])
 
     def _more_turning(self, kicked: _Shape, chi: Array) -> Array:
-        anomaly, slope = _anomaly_at(self._scale * chi)
+        anomaly, slope = self._anomaly_at(self._scale * chi)
         return np.asarray(kicked.turning(anomaly).imag / COMPLEX_STEP * slope * self._scale)[None]

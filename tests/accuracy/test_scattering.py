@@ -165,7 +165,7 @@ def test_a_sweep_over_b_records_a_capture(tmp_path):
     assert list(table.status.values) == ["failed", "done", "done"]
     assert "captured" in table.reason.values[0]
     assert_array_equal(table.b, [5, 15, 20])
-    assert table.angle[1] == UnboundOrbit(0.5, 0.4, 15).angle
+    assert_allclose(table.angle[1], UnboundOrbit(0.5, 0.4, 15).angle, rtol=1e-13)
     assert table.angle_dissipative[1] > table.angle_dissipative[2] > 0
     assert [path.name for path in tmp_path.glob("*.png")] == ["sweep-b.png"]
 

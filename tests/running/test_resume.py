@@ -4,7 +4,8 @@ import errno
 import os
 import random
 import signal
-import time
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -19,6 +20,17 @@ CONFIGS = {
     "explicit": "a = 0.6\np = 10\nm_max = 5\nn_theta = 24\nduration = 1200\ncourant = 0.9",
     "implicit": "a = 0.5\np = 8\ne = 0.2\nm_max = 7\ntolerance = 1e-4\nsnapshot_interval = 50",
 }
+# The command, with a checkpoint after every step. It is killed in the middle of its nth write.
+KILLED_WHILE_WRITING = """
+import itertools, os, signal, sys
+from kerrforce import _cli
+from kerrforce._running import control, runner
+
+control.Control.seconds, runner._SAVE_EVERY = lambda *_: 0, 0.001
+fatal, writes = int(sys.argv.pop(1)), itertools.count()
+os.fsync = lambda _: next(writes) == fatal and os.kill(os.getpid(), signal.SIGKILL)
+_cli.main()
+"""
 
 
 def contents(folder):
@@ -39,12 +51,9 @@ def unbroken(request, tmp_path_factory):
 def test_kills_at_random_moments_change_no_bit(unbroken, tmp_path):
     (config, expected), rng = unbroken, random.Random(7)
     for jobs in 2, 1:
-        with launch("run", config, "--out", tmp_path, "--jobs", jobs) as process:
-            wait_for_progress(process, tmp_path)
-            time.sleep(rng.uniform(0, 0.3))
-            process.kill()
-        with h5py.File(tmp_path / "modes.h5") as file:
-            assert not file.attrs["complete"], "The run ended before the kill, which then tested nothing."
+        words = map(str, [rng.randrange(20, 40), "run", config, "--out", tmp_path, "--jobs", jobs])
+        assert subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING, *words]).returncode == -signal.SIGKILL
+        assert saved(tmp_path)
         assert not (tmp_path / "selfforce.csv").exists()
     kerrforce.run(config, out=tmp_path, jobs=1)
     np.testing.assert_equal(contents(tmp_path), expected)
@@ -53,9 +62,9 @@ def test_kills_at_random_moments_change_no_bit(unbroken, tmp_path):
 
 def test_short_wall_limits_and_a_damaged_checkpoint_change_no_bit(unbroken, cli, tmp_path):
     config, expected = unbroken
-    options, damaged, warned = ("run", config, "--out", tmp_path, "--wall-limit", 0.4), False, False
-    for _ in range(200):
-        done = cli(*options)
+    options, damaged, warned = ("run", config, "--out", tmp_path, "--wall-limit"), False, False
+    while True:  # every call makes progress, and one whose limit has passed stops when it has
+        done = cli(*options, 0.4 if damaged else 1e-9)
         warned |= "is damaged" in done.err
         if done.status != 3:
             break

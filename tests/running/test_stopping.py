@@ -12,9 +12,10 @@ import pytest
 from problems import problem_for
 
 import kerrforce
-from kerrforce._basics import cpus
+from kerrforce._basics import machine
 from kerrforce._cli import supervision
 from kerrforce._running import runner
+from kerrforce._running.control import Control
 from kerrforce._storage.folder import Folder
 from kerrforce.solver import tables
 from kerrforce.solver.evolution import evolve
@@ -25,7 +26,8 @@ from kerrforce.source.worldlines import bound_orbit
 pytestmark = pytest.mark.usefixtures("no_page")
 
 
-def test_a_wide_orbit_stops_between_samples_and_each_call_gets_further(cli, quick, tmp_path):
+def test_a_wide_orbit_stops_between_samples_and_each_call_gets_further(cli, quick, tmp_path, monkeypatch):
+    monkeypatch.setattr(Control, "seconds", lambda *_: 0)  # so that a slice is one burst of steps, on any machine
     quick.write_text("a = 0\np = 1000\nm_max = 0\nn_theta = 50\norder = 2\nstepper = 'explicit'")
     steps = []
     while len(steps) < 2:
@@ -143,6 +145,7 @@ def test_bad_wall_limits(text):
             "",
             4,
         ),
+        ("3:cpuacct,cpu:/", {"cpu,cpuacct/cpu.cfs_quota_us": "200", "cpu,cpuacct/cpu.cfs_period_us": "100"}, "", 2),
         ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, "", 16),
         ("0::/", {}, "5", 5),
     ],
@@ -151,11 +154,11 @@ def test_cpus_follow_the_job(monkeypatch, tmp_path, membership, files, slurm, co
     for name, text in (files | {"cgroup": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(cpus, "_MEMBERSHIP", tmp_path / "cgroup")
-    monkeypatch.setattr(cpus, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(16), raising=False)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", slurm)
-    assert cpus.available_cpus() == cores
+    assert machine.available_cpus() == cores
 
 
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS])

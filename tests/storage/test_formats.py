@@ -1,5 +1,6 @@
 """What earlier releases stored still opens, and resumes."""
 
+import dataclasses
 import json
 import shutil
 import tarfile
@@ -12,12 +13,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import DATA, assert_agree, assert_within
 
 import kerrforce
+from kerrforce._api.runs import blank_record, request_for
 from kerrforce._config.recipe import Recipe
 from kerrforce._running import runner
 from kerrforce._storage import hdf5
+from kerrforce._storage.folder import Folder
+from kerrforce.solver import tables
+from kerrforce.source.worldlines import UnboundOrbit, strands
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_each_format_version_opens_whole(version, tmp_path):
     result = kerrforce.load(DATA / f"format-{version}.h5")
     assert (result.orbit.e, result.m_max, result.partial) == (0.2, 5, False)
@@ -33,6 +38,8 @@ def test_each_format_version_opens_whole(version, tmp_path):
                 assert json.loads(old[name][()]).items() <= json.loads(new[name][()]).items()
             elif name.endswith(("chi", "phase")):  # worked out again from the orbit, with this processor's rounding
                 assert_allclose(new[name], old[name], rtol=1e-14)
+            elif isinstance(old[name], h5py.Dataset) and h5py.check_string_dtype(old[name].dtype):
+                assert_array_equal(new[name].asstr()[()], old[name].asstr()[()])
             elif isinstance(old[name], h5py.Dataset):
                 assert_array_equal(new[name], old[name])
 
@@ -71,6 +78,101 @@ def test_a_sweep_of_the_first_release_resumes(cli, tmp_path, unfinished):
         assert_allclose(resumed.F_r, kerrforce.sweep(tmp_path / "sweep.toml", tube=0.3).F_r, rtol=1e-9)
 
 
+@pytest.fixture
+def samples(tmp_path, no_page):
+    """Finished and unfinished runs, and an unfinished table, that release 0.2.0 wrote."""
+    with tarfile.open(DATA / "format-2-samples.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def retune(monkeypatch):
+    """Change every tuned number that places the samples of a run."""
+    monkeypatch.setattr(strands, "_DWELL_POWER", 0.6)
+    monkeypatch.setattr(UnboundOrbit.__init__, "__defaults__", (1e12, 9, 0.5, 2.5))
+    monkeypatch.setattr(tables, "_INCLINED_REACH", 0.9)
+    monkeypatch.setattr(tables, "_IMPLICIT_REACH", 1.3)
+
+
+def assert_as_released(result, path, rtol):
+    """Against what release 0.2.0 gave for the same run."""
+    known = json.loads(path.read_text())
+    for ours, theirs in (
+        (result.at(t=known["t"]), known["at"]),
+        ([result.waveform(known["t"], 1, 0.5)], [known["waveform"]]),
+    ):
+        size = abs(np.array(theirs)).max(axis=1, keepdims=True)
+        assert_allclose(ours / size, theirs / size, rtol=0, atol=rtol)
+    assert_allclose(result.flux, known["flux"], rtol=rtol)
+    ((name, outcome),) = known["outcome"].items()
+    ours = result.to_dict()[name]
+    for key, error in outcome["error"].items():
+        assert abs(ours[key] - outcome[key]) <= rtol * max(error, abs(outcome[key])), key
+    return known
+
+
+@pytest.mark.parametrize("kind", ["inclined", "unbound"])
+def test_a_finished_run_means_the_same_after_any_tuning(samples, kind, monkeypatch):
+    retune(monkeypatch)
+    result = kerrforce.load(samples / kind)
+    known = assert_as_released(result, samples / f"{kind}.json", 1e-9)
+    assert_allclose(result.error, known["error"], rtol=1e-6)
+    assert list(result.F_r.shape) == known["shape"]
+
+
+@pytest.mark.parametrize("kind", ["inclined", "unbound"])
+def test_the_clock_of_a_file_is_that_of_its_stored_phases(samples, kind, monkeypatch):
+    """Even if it was written with another tuning, in a format that did not store that."""
+    released = Folder(samples / kind).load()
+    retune(monkeypatch)
+    retuned = blank_record(request_for(samples / f"{kind}.toml")).recipe
+    assert retuned.clock_settings != released.recipe.clock_settings
+    Folder(samples / kind).rewrite(dataclasses.replace(released, recipe=retuned))
+    monkeypatch.undo()
+    with h5py.File(samples / kind / "modes.h5", "r+") as file:
+        file.attrs["format_version"] = 2
+    found = Folder(samples / kind).load().recipe.clock_settings
+    for name in found.keys() - {"fringe"}:  # which moves no sample
+        assert_allclose(found[name], retuned.clock_settings[name], rtol=1e-7)
+    with h5py.File(samples / kind / "modes.h5", "r+") as file:
+        file["table_chi"][1] += 0.01
+    with pytest.raises(kerrforce.InputError, match="its phases are not those of its orbit"):
+        kerrforce.load(samples / kind)
+
+
+@pytest.mark.parametrize("kind", ["inclined", "unbound"])
+def test_a_run_of_the_second_release_resumes_and_keeps_its_modes(samples, kind, monkeypatch):
+    retune(monkeypatch)
+    computed, evolve = [], runner.evolve
+
+    def noting(problem, m, resolution, resume, *rest, stop):
+        computed.append((m, resume is not None))
+        return evolve(problem, m, resolution, resume, *rest)
+
+    monkeypatch.setattr(runner, "evolve", noting)
+    result = kerrforce.run(samples / f"{kind}.toml", out=samples / f"{kind}-unfinished", jobs=1)
+    assert computed[0] == (1, True)  # the inclined one then starts again, with more strands
+    assert result.to_dict()["versions"] == ["0.2.0", kerrforce.__version__]
+    assert_as_released(result, samples / f"{kind}.json", 1e-4)
+
+
+def test_a_table_of_the_second_release_resumes_even_with_force_and_mends_itself(samples, cli, monkeypatch):
+    words, folder = ("table", "table.toml", "--out", "table-unfinished", "--json"), samples / "table-unfinished"
+    finished, cut = (folder / f"runs/p={p}.000000_e=0.000000/modes.h5" for p in (10, 11))
+    content = finished.read_bytes()
+    cut.write_bytes(content[:9000])
+    done = cli(*words, "--force")
+    assert done.json["complete"]
+    assert finished.read_bytes() == content
+    assert kerrforce.load(cut).orbit.p == 11
+
+    monkeypatch.setattr(runner, "evolve", None)
+    (folder / "table.h5").write_bytes((folder / "table.h5").read_bytes()[:9000])
+    assert "run that command again to rebuild it" in cli("inspiral", folder, "--p", 10.5, "--e", 0, "--ratio", 0.1).err
+    assert cli(*words).json == done.json
+    assert kerrforce.load_table(folder).p == (10, 11)
+
+
 def test_a_setting_that_was_given_and_is_now_left_out_is_a_change(cli, quick, no_page):
     cli("run", quick, "--set", "order=4")
     assert "order was 4 and is now 2" in cli("run", quick).err
@@ -92,6 +194,7 @@ def test_xarray_opens_the_whole_tree(name, request, tmp_path):
     result, folder = request.getfixturevalue(name)
     with xarray.open_datatree(shutil.copy(folder / "modes.h5", tmp_path), engine="h5netcdf") as tree:
         assert_array_equal(tree.chi, result.chi)
+        assert_array_equal(tree["modes/2"].force.sel(quantity="F_r"), tree["modes/2"].force[:, 2])
         assert tree["modes/2/ladder"].force.dims == ("rung", "phase", "quantity")
         assert_array_equal(tree["modes/2"].force, result._solution.modes[2].force)
         assert not np.isnan(tree["modes/2/ladder"].force[-1]).any()

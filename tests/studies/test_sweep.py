@@ -39,7 +39,8 @@ def test_shards_and_wall_limits_add_up_to_the_whole(cli, quick, tmp_path):
     assert cli("sweep", quick, "--out", "parts", "--shard", "1/3").status == 0
     assert cli("sweep", quick, "--out", "parts", "--wall-limit", 0.001).status == 3
     assert not (tmp_path / "parts/sweep.csv").exists()
-    assert any(cli("sweep", quick, "--out", "parts", "--wall-limit", 0.1).status == 0 for _ in range(100))
+    while cli("sweep", quick, "--out", "parts", "--wall-limit", 0.1).status == 3:  # every call makes progress
+        pass
     assert table(tmp_path / "parts") == table(tmp_path / "whole")
     assert len(table(tmp_path / "whole")) == 6
 

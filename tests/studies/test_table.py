@@ -80,7 +80,7 @@ def test_arrays_broadcast(stored):
     assert_allclose(stored(*np.broadcast_arrays(p, e, chi)), whole, rtol=1e-10)
     assert_allclose(np.transpose(stored(p.T, e, chi[:, None, None]), (0, 3, 2, 1)), whole, rtol=1e-10)
     assert_allclose(stored(p[69, 0, 0], 0.3, 2 - 2 * np.pi), whole[:, 69, 1, 2], rtol=1e-10)
-    assert np.ptp(whole[:, :, 0], axis=-1).max() == 0  # a circular orbit has no phase
+    assert_allclose(whole[:, :, 0], whole[:, :, 0, [0] * 4], rtol=1e-14)  # a circular orbit has no phase
     assert isinstance(stored(8, 0.1, 1).F_r, float)
     assert stored([], 0.1, 1).F_r.shape == stored(8, 0.1, []).F_r.shape == stored.rates([], 0.1).p.shape == (0,)
 

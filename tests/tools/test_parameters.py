@@ -38,8 +38,8 @@ def test_arrays_of_points_and_the_command(cli):
     options = "params", "--field", "gravitational", "--order", 2, *ORBIT
     one = cli(*options, "--chi", np.pi / 2, "--json").json["parameters"]
     assert list(one) == ["F^t", "F^r", "F^phi", "H"]
-    assert one["F^r"] == {str(n): values[1] for n, values in along["F^r"].items()}
-    assert cli(*options, "--points", 4, "--json").json["parameters"]["H"]["2"] == along["H"][2].tolist()
+    assert one["F^r"] == pytest.approx({str(n): values[1] for n, values in along["F^r"].items()}, rel=1e-13, abs=0)
+    assert_allclose(cli(*options, "--points", 4, "--json").json["parameters"]["H"]["2"], along["H"][2], rtol=1e-13)
     assert cli(*options, "--points", 4, "--csv").out.startswith("chi,order,F^t,F^r,F^phi,H\n0.0,-1,")
     assert f"{along['H'][2][0]:.13e}" in cli(*options).out
 
