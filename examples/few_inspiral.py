@@ -29,7 +29,7 @@ def gravitational_rates(p, e):
 
 
 def equations(table, charge):
-    """FEW multiplies the rates of p and e by the mass ratio. Our own ratio is that times the charge squared."""
+    """FEW multiplies the rates of p and e by the symmetric mass ratio. Our own ratio is that times charge^2."""
     inner_edge = table.least_p(table.e[0]) - get_separatrix(table.a, table.e[0], table.x)
 
     class WithScalarCharge(ODEBase):
@@ -52,10 +52,10 @@ def equations(table, charge):
 
 
 def evolve(table, charge, years=YEARS):
-    """t in M, p, e and the mean phase of phi."""
+    """Return t, p, e and the mean phase of phi. FEW's unit of time, and so that of t, is the total mass."""
     trajectory = EMRIInspiral(func=equations(table, charge))
     seconds, p, e, _, phase, *_ = trajectory(HOLE, BODY, table.a, *START, table.x, T=years)
-    return seconds / (HOLE * MTSUN_SI), p, e, phase
+    return seconds / ((HOLE + BODY) * MTSUN_SI), p, e, phase
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The public face of a table."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -15,9 +16,9 @@ from kerrforce.source.errors import InputError
 
 from . import table_file
 from .inspirals import report
-from .inspirals.averaged import phases_for
-from .inspirals.averaging import mean_rates
-from .inspirals.drive import AddedRates, Drive
+from .inspirals.added import AddedRates, RateFunction
+from .inspirals.averaging import mean_rates, phases_for
+from .inspirals.drive import Drive
 from .inspirals.inspiral import METHODS, Inspiral, Start
 from .table_file import Contents
 
@@ -72,14 +73,18 @@ class Table:
         """The inner edge of the region, at these eccentricities."""
         return self._region.least_p(self._orbits(self.p[1], e)[1])[()]
 
+    @functools.cached_property
+    def _phases(self) -> int:
+        """The number of phases over which every mean round an orbit is taken."""
+        return phases_for(self._fit, self.x)
+
     def rates(self, p: ArrayLike, e: ArrayLike) -> Rates:
         """The mean dp/dt and de/dt, for a ratio of 1. Arrays broadcast."""
         p, e = self._orbits(p, e)
         drive, found = Drive(self._fit, self.x, 1.0), np.empty((2, p.size))
-        phases = phases_for(drive, e.max(initial=self.e[0]))
         for first in range(0, p.size, _ORBITS_AT_ONCE):
             some = slice(first, first + _ORBITS_AT_ONCE)
-            found[:, some] = mean_rates(drive, p.flat[some], e.flat[some], phases)
+            found[:, some] = mean_rates(drive, p.flat[some], e.flat[some], self._phases)
         found[1, e.ravel() == 0] = 0  # and not its rounding
         return Rates(*found.reshape(2, *p.shape))
 
@@ -92,7 +97,7 @@ class Table:
         duration: float | None = None,
         method: str = "averaged",
         conservative: bool = True,
-        rates: AddedRates | None = None,
+        rates: RateFunction | None = None,
         samples: int = _SAMPLES,
         out: PathLike | None = None,
         force: bool = False,
@@ -101,6 +106,7 @@ class Table:
 
         The `ratio` is q^2/(mu M). The `method` is "averaged" or "direct". `rates` is a function of p and e that gives
         mean rates of your own, which the ratio does not multiply: (dp/dt, de/dt), or {"E": dE/dt, "L": dL/dt}.
+        E and L are per unit mass of the body, and a loss of energy is negative. It is called only inside the table.
         Nothing is written unless `out` names a folder.
         """
         p, e, ratio = (_number(name, value) for name, value in {"p": p, "e": e, "ratio": ratio}.items())
@@ -119,10 +125,12 @@ class Table:
             samples=arguments.whole("samples", samples, range(2, _MOST_SAMPLES + 1), f"Choose 2 to {_MOST_SAMPLES:,}"),
         )
         folder, force = destination(out, force)
-        inspiral = Inspiral(Drive(self._fit, self.x, ratio, arguments.flag("conservative", conservative), rates), start)
+        added = None if rates is None else AddedRates(rates, self._region, self.x)
+        drive = Drive(self._fit, self.x, ratio, arguments.flag("conservative", conservative), added)
+        inspiral = Inspiral(drive, self._phases, start)
         inspiral.notes += self.notes
         if folder:
-            report.write(inspiral, self._contents.error, folder, force)
+            report.write(inspiral, drive, self._phases, max(self.error), folder, force)
         return inspiral
 
     @property

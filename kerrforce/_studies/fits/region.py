@@ -11,11 +11,12 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 from kerrforce.source.worldlines.equatorial import separatrix
 
-from .surface import Frame
+from .surface import Frame, separatrix_at
 
 _SEPARATRIX_DEGREE = 24  # in e; it is then right to rounding for |a| < 0.99, and to 1e-7 for any
 _LEAST_ROOM = 0.001  # in p, between the edges
 _ROUNDING = 1e-9  # an orbit this close to an edge is on it
+_INSIDE = 1e-12  # in p: this far past the margin, an orbit is inside however the separatrix is rounded
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,12 @@ class Region:
 
     def least_p(self, e: Array | float) -> Array:
         return np.asarray(np.maximum(self.p[0], self.separatrix(e) + self.margin))
+
+    def nearest(self, p: float, e: float) -> tuple[float, float]:
+        """Return this orbit if it is in the region, and otherwise one on the edge close by."""
+        e = min(max(e, self.e[0]), self.e[1])
+        least = max(self.p[0], separatrix_at(self.frame, e) + self.margin + _INSIDE)
+        return min(max(p, least), self.p[1]), e
 
     def gaps(self, e: Array | float) -> tuple[Array, Array]:
         """Those at s = -1 and 1."""

@@ -22,6 +22,7 @@ PULSE_SPACING = 0.8  # in their widths
 _PULSE_REACH = 7  # widths, where one has fallen to 2e-11
 _FALLOFF = np.array([3, 4, 5, 2.5])  # of (Phi, F_t, F_r, F_phi), with the periapsis
 _ORBITS_AT_ONCE, _FEW_ORBITS = 64, 4
+_PHASES_AT_ONCE = 512  # every function is held at each, which then takes about 1 MB
 
 
 def compiled(function: Function) -> Function:
@@ -123,8 +124,11 @@ def forces(frame: Frame, coefficients: Array, width: float, p: Array, e: Array, 
         # For a few orbits, packing the coefficients for a product of matrices would take most of the time.
         series = products @ by_term if len(p) > _FEW_ORBITS else _row_by_row(products, by_term)
         for n in range(first, last):
-            along = functions(frame.a, p[n], e[n], chi[n % len(chi)], count, width)
-            found[n] = series[n - first].reshape(quantities, count) @ along * unit(p[n], e[n]).reshape(-1, 1)
+            weights, sizes = series[n - first].reshape(quantities, count), unit(p[n], e[n]).reshape(-1, 1)
+            for start in range(0, chi.shape[1], _PHASES_AT_ONCE):
+                stop = start + _PHASES_AT_ONCE
+                along = functions(frame.a, p[n], e[n], chi[n % len(chi), start:stop], count, width)
+                found[n, :, start:stop] = weights @ along * sizes
     return found
 
 

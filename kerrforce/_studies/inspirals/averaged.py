@@ -1,109 +1,156 @@
-"""An inspiral in the mean elements (p, e, chi, phi), whose steps span many turns."""
+"""An inspiral in the mean elements (p, e, chi, phi), whose steps span many turns.
 
+The state is those four, and then the *difference* that the conservative force makes to each. That is of the order of
+the ratio in p and e, and would be lost to rounding between two inspirals, so it has an equation of its own.
+"""
+
+import dataclasses
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import DOP853, OdeSolution
 from scipy.optimize import root
 
 from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 
-from .averaging import CHI, PHI, E, Expansion, P, expand, geodesic_phase, osculating
+from .averaging import CHI, PHI, Drift, E, Expansion, P, drift, expand, geodesic_phase, osculating, shifts_at
 from .drive import Drive
-from .track import Track
+from .edges import Edges, gap, within_reach
+from .track import Track, failure, next_step
 
-_RELATIVE, _ABSOLUTE = 1e-10, 1e-10  # for each step
-_FIRST_STEP = 0.05  # of the time in which p or e would change by its size, so that no ratio takes more steps
-_LONGEST = 300  # such times. An orbit that has met no edge by then never will
-_START_ERROR = 1e-13  # in the mean elements
-_FEWEST_PHASES, _MOST_PHASES, _UNRESOLVED = 64, 2048, 1e-6  # the last is for the highest harmonics, relatively
+_MEAN, _DIFFERENCE = slice(0, 4), slice(4, 8)  # the parts of the state
+
+# For each step. The difference is as smooth as the mean elements, so it has no say in the steps.
+_TOLERANCES = {"rtol": 1e-10, "atol": np.repeat([1e-10, np.inf], 4)}
+# The longest step, in units of one over the `_pace`. A step that fails the tolerances is taken again, shorter, and the
+# result then jumps as the start is varied. Steps of this length met them on 200 random inspirals of the example table.
+_LONGEST_STEP = 0.05
+_LONGEST = 300  # in the same units. An orbit that has met no edge by then never will
+_STALLED_STEPS, _STALLED_CHANGE = 200, 1e-5  # so many steps that change p and e by less than this lead nowhere
+_START_ERROR, _WORST_START = 1e-13, 1e-9  # in p and e: what is sought, and what is accepted
 _SAMPLES_AT_ONCE = 64
 
 
-def phases_for(drive: Drive, e: float) -> int:
-    """Enough to hold the rates on the table's innermost orbit with this e, which an inspiral seldom exceeds."""
-    p, phases = float(drive.fit.region.least_p(e)), _FEWEST_PHASES
-    while phases < _MOST_PHASES:
-        free, forced = drive.rates(np.array([p]), np.array([e]), fourier.uniform_phases(phases))
-        spectra = abs(np.fft.rfft(np.array([forced[0], forced[1], np.ones((1, phases))]) / free[0]))[:, 0]
-        if (spectra[:, -2:].max(axis=1) <= _UNRESOLVED * spectra.max(axis=1)).all():
-            break
-        phases *= 2
-    return phases
-
-
 class Averaged:
-    def __init__(self, drive: Drive, p: float, e: float, duration: float | None) -> None:
-        self._drive, self._phases = drive, phases_for(drive, e)
-        start = self._mean_start(p, e)
-        rates = self._rates(0, start)
-        self.period = 2 * math.pi / abs(float(rates[CHI]))
-        pace = max(abs(rates[P]) / p, abs(rates[E]))
-        if not (pace or duration):
+    """The inspiral from periapsis at the osculating (p, e), with means taken over this many phases of each orbit.
+
+    If no mean orbit passes through that start, as may happen at a ratio near 1, it is not `faithful`.
+    """
+
+    def __init__(self, drive: Drive, phases: int, p: float, e: float, duration: float | None) -> None:
+        self._drive, self._phases, self._region = drive, phases, drive.fit.region
+        mean, chi, miss = self._mean_start(p, e)
+        self.faithful = miss < _WORST_START
+        start = np.r_[mean, self._first_difference(mean, chi)]
+        (true_p,), (true_e,), _ = self._true(mean[:, None])
+        edges = Edges(self._region, true_p, true_e)
+        self._solution, crossing = self._integrate(start, edges, duration)
+        self.duration, self.end = float(self._solution.t_max), "duration"
+        if crossing is not None:
+            path = functools.partial(self._shape, self._solution)
+            self.duration = edges.first_crossing(path, crossing, self._period(self._solution(crossing)))
+            self.end = edges.nearest(path, self.duration)
+        final = self._solution(self.duration)
+        self.period, self.turns = self._period(start), float(final[CHI] - start[CHI]) / (2 * math.pi)
+        self.haste = max(self._drift(state).haste for state in (start, final))
+
+    def _integrate(self, start: Array, edges: Edges, duration: float | None) -> tuple[OdeSolution, float | None]:
+        """Return the state as a function of time, and a time in the last step at which it crosses an edge, if any."""
+        if not (duration or self._pace(start)):
             raise InputError("With ratio = 0 and no other rates the orbit never changes. Give a duration.")
-        last = duration or _LONGEST / pace
-        self._solution = solution = solve_ivp(
-            self._rates,
-            (0, last),
-            start,
-            "DOP853",
-            dense_output=True,
-            events=drive.edge_event(self._shape, start),
-            first_step=min(last, _FIRST_STEP / pace) if pace else last,
-            rtol=_RELATIVE,
-            atol=_ABSOLUTE,
-        )
-        if not solution.success:
-            raise Track.failure(solution.message)
-        if not (solution.status or duration):
+        last = duration or _LONGEST / self._pace(start)
+        solver = DOP853(self._rates, 0, start, last, first_step=last, **_TOLERANCES)
+        times, shapes, steps, crossing = [0.0], [start[:2]], [], None
+        while crossing is None and solver.status == "running":
+            solver.max_step = _LONGEST_STEP / max(self._pace(solver.y), _LONGEST_STEP / last)
+            step = next_step(solver)
+            path, mean_path = functools.partial(self._shape, step), functools.partial(_mean_shape, step)
+            crossing = edges.crossing(path, mean_path, step.t_old, step.t)
+            times.append(solver.t)
+            shapes.append(solver.y[:2])
+            steps.append(step)
+            if len(steps) > _STALLED_STEPS and np.ptp(shapes[-_STALLED_STEPS:], axis=0).max() < _STALLED_CHANGE:
+                raise failure("The orbit is stuck at p = {:g} and e = {:g}.".format(*shapes[-1]))
+        if crossing is None and not duration:
             raise InputError(f"The orbit is still inside the table at t = {last:.3g}. Give a duration.")
-        final = solution.y[:, -1]
-        self.duration, self.turns = float(solution.t[-1]), float(final[CHI] - start[CHI]) / (2 * math.pi)
-        self.end = drive.nearest_edge(*self._shape(final)) if solution.status else "duration"
-        self.haste = float(self._expansion(np.c_[start, final], shifted=False).haste.max())
+        return OdeSolution(times, steps), crossing
 
-    def _expansion(self, mean: Array, shifted: bool = True) -> Expansion:
-        p, e = np.transpose([self._drive.within_reach(p, max(e, 0)) for p, e in mean[:2].T])
-        phases = self._phases if shifted else self._phases // 2  # a mean needs half as many as a function
-        return expand(self._drive, p.copy(), e.copy(), phases, shifted)
+    def _drift(self, state: Array) -> Drift:
+        orbit = within_reach(self._region, state[P], state[E])
+        return drift(self._drive, *orbit, self._phases // 2)  # a mean needs half as many phases as a function
 
-    def _rates(self, t: float, mean: Array) -> Array:
-        return self._expansion(mean[:, None], shifted=False).rates[:, 0]
+    def _rates(self, t: float, state: Array) -> Array:
+        found = self._drift(state)
+        return np.concatenate([found.rates, found.conservative + found.slopes @ state[_DIFFERENCE][:2]])
+
+    def _period(self, state: Array) -> float:
+        return 2 * math.pi / abs(float(self._drift(state).rates[CHI]))
+
+    def _pace(self, state: Array) -> float:
+        """Return one over the time in which e would change by 1, or p by its distance from the separatrix."""
+        rates, orbit = self._drift(state).rates, within_reach(self._region, state[P], state[E])
+        (distance,) = gap(self._region, *np.transpose([orbit]))
+        return math.hypot(rates[P] / distance, rates[E])
+
+    def _expansion(self, mean: Array, drive: Drive | None = None) -> Expansion:
+        p, e = np.transpose([within_reach(self._region, p, e) for p, e in mean[:2].T])
+        return expand(drive or self._drive, p.copy(), e.copy(), self._phases)
 
     def _true(self, mean: Array) -> tuple[Array, Array, Array]:
+        """Return the osculating p and e, and the particle's phi, from the mean[element, orbit]."""
         expansion = self._expansion(mean)
-        return osculating(expansion, mean, geodesic_phase(expansion, mean[CHI]))
+        p, z, phi = osculating(expansion, mean, geodesic_phase(expansion, mean[CHI]))
+        return p, abs(z), phi
 
-    def _shape(self, mean: Array) -> tuple[float, float]:
-        p, z, _ = self._true(mean[:, None])
-        return p[0], abs(z[0])
+    def _shape(self, state_at: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:
+        return self._true(state_at(times)[_MEAN])[:2]
 
-    def _mean_start(self, p: float, e: float) -> Array:
-        """The mean elements whose true ones are these, at periapsis. They are sought in the plane of alpha and beta."""
+    def _mean_start(self, p: float, e: float) -> tuple[Array, Array, float]:
+        """Return the mean elements whose true ones are these at periapsis, their geodesic's chi, and what they miss by.
 
+        They are sought in the plane of alpha and beta, as an offset from the true ones. The solver scales its steps
+        by the offset, so that counts from 1.
+        """
         wanted = np.array([p, e, 0])
 
-        def tried(offset: Array) -> tuple[Array, Array]:
-            """What the true elements miss by, and the mean ones. The solver scales its steps by the offset, so
-            that counts from 1."""
-            mean_p, alpha, beta = wanted + offset - 1
+        def tried(offset: Array) -> tuple[Array, Array, Array]:
+            mean_p, alpha, beta = wanted + (offset - 1)
             mean, chi = np.array([[mean_p], [math.hypot(alpha, beta)], [0], [0]]), np.array([math.atan2(beta, alpha)])
             expansion = self._expansion(mean)
             (true_p,), (true_z,), (phi,) = osculating(expansion, mean, chi)
             mean[CHI], mean[PHI] = chi - fourier.interpolate(expansion.swings[0, 0], chi), -phi
-            return np.array([true_p, true_z.real, true_z.imag]) - wanted, mean[:, 0]
+            return mean[:, 0], chi, np.array([true_p, true_z.real, true_z.imag]) - wanted
 
-        return tried(root(lambda offset: tried(offset)[0], np.ones(3), tol=_START_ERROR).x)[1]
+        guess = 1 - tried(np.ones(3))[2]  # which is right to first order
+        mean, chi, miss = tried(root(lambda offset: tried(offset)[2], guess, tol=_START_ERROR).x)
+        return mean, chi, float(abs(miss).max())
 
-    def mean_phi(self, times: Array) -> Array:
-        """NaN past the end."""
-        within = times <= self.duration * (1 + _RELATIVE)
-        return np.where(within, self._solution.sol(np.minimum(times, self.duration))[PHI], np.nan)
+    def _first_difference(self, mean: Array, chi: Array) -> Array:
+        """Return the difference at the start, where the true elements are the same with either force."""
+        drives = (dataclasses.replace(self._drive, conservative=acts) for acts in (True, False))
+        shifted_with, shifted_without = (shifts_at(self._expansion(mean[:, None], drive), chi) for drive in drives)
+        return np.r_[(shifted_without - shifted_with)[:2, 0], 0, 0]
 
-    def at(self, times: Array) -> Track:
-        times = np.unique(np.minimum(times, self.duration))
+    def mean_phi(self, t: float) -> float:
+        return float(self._solution(t)[PHI])
+
+    def dephasing(self, times: Array) -> Array:
+        """Return the difference that the conservative force makes to the mean phi. It is NaN past the end."""
+        differences = self._solution(np.minimum(times, self.duration))[_DIFFERENCE]
+        return np.where((times <= self.duration) & self.faithful, differences[PHI], np.nan)
+
+    def track(self, samples: int) -> Track:
+        """Sample the whole inspiral uniformly in time."""
+        times = np.unique(np.linspace(0, self.duration, samples))
         batches = np.array_split(times, math.ceil(len(times) / _SAMPLES_AT_ONCE))
-        p, z, phi = map(np.concatenate, zip(*(self._true(self._solution.sol(batch)) for batch in batches), strict=True))
-        return Track(times, p, abs(z), phi, self.end)
+        p, e, phi = np.hstack([self._true(self._solution(batch)[_MEAN]) for batch in batches])
+        return Track(times, p, e, phi, self.end)
+
+
+def _mean_shape(state_at: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:
+    p, e, *_ = state_at(times)
+    return p, e

@@ -1,42 +1,64 @@
 """An inspiral that follows every turn. The state is (p, e cos chi, e sin chi, phi)."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import DOP853, DenseOutput, solve_ivp
 
 from kerrforce.source.arrays import Array
 
 from .drive import Drive
-from .track import Track
+from .edges import Edges, within_reach
+from .track import Track, next_step
 
-_RELATIVE, _ABSOLUTE = 1e-10, 1e-12  # for each step. A thousand turns then gather about 1e-5 in phi
-
-
-def _shape(state: Array) -> tuple[float, float]:
-    return state[0], math.hypot(state[1], state[2])
+_TOLERANCES = {"rtol": 1e-10, "atol": 1e-12}  # for each step. A thousand turns then gather about 1e-5 in phi
+_MOST_KEPT = 20_000  # steps, which take about 20 MB
 
 
-def follow(drive: Drive, p: float, e: float, times: Array) -> Track:
-    """At those of the times that come before the edge, and then at the edge."""
+def follow(drive: Drive, p: float, e: float, duration: float, samples: int) -> Track:
+    """Integrate from periapsis until the duration is up or an edge is met, and sample that time uniformly.
 
-    def rates(t: float, state: Array) -> Sequence[float]:
-        (p, e), chi = drive.within_reach(*_shape(state)), math.atan2(state[2], state[1])
-        free, forced = drive.rates(np.array([p]), np.array([e]), np.array([chi]))
-        (chi_rate, phi_rate), (p_rate, e_rate, across) = free.ravel().tolist(), forced.ravel().tolist()
-        added_p, added_e = drive.added_rates(p, e)
-        turned = complex(e_rate + added_e, across + e * chi_rate) * complex(math.cos(chi), math.sin(chi))
-        return p_rate + added_p, turned.real, turned.imag, phi_rate
+    The times of the samples are not known until the end. So the steps are kept, or in a long inspiral one in every few.
+    """
+    rates, edges = functools.partial(_rates, drive), Edges(drive.fit.region, p, e)
+    solver = DOP853(rates, 0, np.array([p, e, 0, 0]), duration, **_TOLERANCES)
+    kept, stride, count, crossing = [], 1, 0, None
+    while crossing is None and solver.status == "running":
+        step = next_step(solver)
+        path = functools.partial(_shape, step)
+        crossing = edges.crossing(path, path, step.t_old, step.t)
+        if count % stride == 0:
+            kept.append(step)
+        if len(kept) > _MOST_KEPT:
+            kept, stride = kept[::2], 2 * stride
+        count += 1
 
-    start = np.array([p, e, 0, 0])
-    edge = drive.edge_event(_shape, start)
-    solution = solve_ivp(rates, (0, times[-1]), start, "DOP853", times, events=edge, rtol=_RELATIVE, atol=_ABSOLUTE)
-    if not solution.success:
-        raise Track.failure(solution.message)
-    t = np.r_[solution.t, solution.t_events[0]]
-    states = np.c_[np.reshape(solution.y, (4, -1)), solution.y_events[0].reshape(-1, 4).T]
-    t, first = np.unique(t, return_index=True)
-    p_values, alpha, beta, phi = states[:, first]
-    end = drive.nearest_edge(*_shape(states[:, -1])) if solution.status else "duration"
-    return Track(t, p_values, np.hypot(alpha, beta), phi, end)
+    times = np.unique(np.linspace(0, duration if crossing is None else crossing, samples))
+    groups = np.split(times, np.searchsorted(times, [step.t_old for step in kept[1:]]))
+    states = [_states(rates, step, group) for step, group in zip(kept, groups, strict=True) if group.size]
+    p_values, alpha, beta, phi = np.hstack(states)
+    end = "duration" if crossing is None else edges.nearest(path, crossing)
+    return Track(times, p_values, np.hypot(alpha, beta), phi, end)
+
+
+def _rates(drive: Drive, t: float, state: Array) -> Sequence[float]:
+    p, alpha, beta, _ = state.tolist()
+    (p, e), chi = within_reach(drive.fit.region, p, math.hypot(alpha, beta)), math.atan2(beta, alpha)
+    (chi_rate, phi_rate), (p_rate, e_rate, across) = (rates.tolist() for rates in drive.rates_at(p, e, chi))
+    added_p, added_e = drive.added_rates(p, e)
+    turned = complex(e_rate + added_e, across + e * chi_rate) * complex(math.cos(chi), math.sin(chi))
+    return p_rate + added_p, turned.real, turned.imag, phi_rate
+
+
+def _shape(step: DenseOutput, times: Array) -> tuple[Array, Array]:
+    p, alpha, beta, _ = step(times)
+    return p, np.hypot(alpha, beta)
+
+
+def _states(rates: Callable[[float, Array], Sequence[float]], step: DenseOutput, times: Array) -> Array:
+    """Return the states at times that lie in this step, or in later ones that were not kept and are taken again."""
+    if times[-1] <= step.t:
+        return np.asarray(step(times))
+    return np.asarray(solve_ivp(rates, (step.t_old, times[-1]), step(step.t_old), DOP853, times, **_TOLERANCES).y)

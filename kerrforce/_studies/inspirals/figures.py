@@ -13,18 +13,18 @@ if TYPE_CHECKING:
 
 
 def _track(inspiral: Any, ax: Axes) -> None:
-    region = inspiral._drive.fit.region
+    region, columns = inspiral._region, inspiral._columns
     e = np.linspace(region.e[0], region.e[1], 200)
     ax.fill_betweenx(e, region.least_p(e), region.p[1], color="0.92", label="table")
     ax.plot(region.separatrix(e), e, "k--", label="separatrix")
-    ax.plot(inspiral.p, inspiral.e, color="C0", label="inspiral")
-    ax.plot(inspiral.p[0], inspiral.e[0], "o", color="C0")
+    ax.plot(columns["p"], columns["e"], color="C0", label="inspiral")
+    ax.plot(columns["p"][0], columns["e"][0], "o", color="C0")
     ax.set(xlabel="$p/M$", ylabel="$e$")
     legend(ax)
 
 
 def _dephasing(inspiral: Any, ax: Axes) -> None:
-    ax.plot(inspiral.t, inspiral.dephasing)
+    ax.plot(inspiral._columns["t"], inspiral._columns["dephasing"])
     ax.set(xlabel="$t/M$", ylabel=r"dephasing in $\varphi$, in radians")
 
 

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import logging
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray
 
 from kerrforce._basics import arguments
-from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 
 from . import direct
 from .averaged import Averaged
 from .drive import Drive
 from .figures import FIGURES
+from .track import Track
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,47 +38,66 @@ class Start:
 
 
 class Inspiral:
-    """An orbit that the force drives: the osculating `p` and `e`, and the particle's `phi`, at the times `t`."""
+    """An orbit that the force drives: the osculating `p` and `e`, and the particle's `phi`, at the times `t`.
 
-    def __init__(self, drive: Drive, start: Start) -> None:
-        self._drive, self._start = drive, start
+    Its `dephasing` is the mean phi with the conservative force less that without it, from the same start. The five
+    arrays are yours to change: the methods use copies of their own.
+    """
+
+    def __init__(self, drive: Drive, phases: int, start: Start) -> None:
+        # Nothing here keeps the drive. It holds the user's function, which may change, and may not be picklable.
+        self._region, self._sense, self._start = drive.fit.region, drive.sense, start
         self.method, self.ratio, self.conservative = start.method, drive.ratio, drive.conservative
-        averaged = Averaged(drive, start.p, start.e, start.duration)  # the direct method learns its length from this
-        times = np.linspace(0, averaged.duration, start.samples)
-        self.notes: list[str] = []
-        if start.method == "direct":
-            _announce(averaged.turns)
-            track = direct.follow(drive, start.p, start.e, _extended(times, start.duration, averaged.period))
-        else:
-            track = averaged.at(times)
-            if averaged.haste > _HASTY:
-                self.notes.append(
-                    "The orbit changes too much in a turn to be averaged well. Use the direct method, or a lower ratio."
-                )
-        self.t, self.p, self.e, self.phi, self.end = track._replace(phi=drive.sense * track.phi + 0.0)
+        self.notes = drive.added.notes(start.p, start.e) if drive.added else []
+        for note in self.notes:
+            log.warning(note)
+        averaged = Averaged(drive, phases, start.p, start.e, start.duration)
+        track = self._direct(drive, averaged) if start.method == "direct" else self._averaged(averaged)
+        phi, dephasing = (drive.sense * angle + 0.0 for angle in (track.phi, averaged.dephasing(track.t)))
+        self._columns = {"t": track.t, "p": track.p, "e": track.e, "phi": phi, "dephasing": dephasing}
+        self.t, self.p, self.e, self.phi, self.dephasing = (column.copy() for column in self._columns.values())
+        self.end = track.end
 
-    @functools.cached_property
-    def dephasing(self) -> Array:
-        """The mean phi with the conservative force less that without, from one start. NaN once either has ended."""
-        start, phases = self._start, []
-        for conservative in True, False:
-            drive = dataclasses.replace(self._drive, conservative=conservative)
-            phases.append(Averaged(drive, start.p, start.e, self.t[-1] or start.duration).mean_phi(self.t))
-        return np.asarray(self._drive.sense * (phases[0] - phases[1]) + 0.0)
+    def _averaged(self, averaged: Averaged) -> Track:
+        if not averaged.faithful:
+            orbit = f"p = {self._start.p:g} and e = {self._start.e:g}"
+            remedy = f'The orbit at {orbit} changes too fast to be averaged. Use method = "direct", or a lower ratio'
+            raise arguments.refusal("ratio", self.ratio, remedy)
+        if averaged.haste > _HASTY:
+            self.notes.append(
+                "The orbit changes too much in a turn to be averaged well. Use the direct method, or a lower ratio."
+            )
+        return averaged.track(self._start.samples)
+
+    def _direct(self, drive: Drive, averaged: Averaged) -> Track:
+        """Follow every turn. The averaged inspiral tells beforehand how many there will be."""
+        start = self._start
+        _announce(averaged.turns)
+        duration = start.duration or _SPARE_TIME * (averaged.duration + averaged.period)
+        track = direct.follow(drive, start.p, start.e, duration, start.samples)
+        if track.end == "duration" and not start.duration:
+            self.notes.append(
+                f"The averaged orbit ends at the {averaged.end}, but this one missed that edge, and was stopped at "
+                f"t = {duration:.6g}. Give a duration to follow it further."
+            )
+        if not averaged.faithful:
+            self.notes.append("The orbit changes too fast to be averaged, so it has no dephasing. Lower the ratio.")
+        return track
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        columns = {name: getattr(self, name).tolist() for name in ("t", "p", "e", "phi")}
-        return columns | self._facts() | {"notes": self.notes}
+        columns = {name: self._columns[name].tolist() for name in ("t", "p", "e", "phi")}
+        return columns | self._facts() | {"notes": list(self.notes)}
 
     def _facts(self) -> dict[str, Any]:
-        orbit = {"a": self._drive.fit.region.a * self._drive.sense + 0.0, "x": self._drive.sense}
+        orbit = {"a": self._region.a * self._sense + 0.0, "x": self._sense}
         return {name: getattr(self, name) for name in ("end", "method", "ratio", "conservative")} | orbit
 
     def to_xarray(self) -> xarray.Dataset:
         """p, e and phi against t."""
-        columns = {name: ("t", getattr(self, name)) for name in ("p", "e", "phi")}
-        return xarray.Dataset(columns, {"t": self.t}, self._facts() | {"conservative": int(self.conservative)})
+        columns = {name: ("t", self._columns[name].copy()) for name in ("p", "e", "phi")}
+        attrs = self._facts() | {"conservative": int(self.conservative)}
+        return xarray.Dataset(columns, {"t": self._columns["t"].copy()}, attrs)
 
     def plot(self, figure: str = "track", ax: Axes | None = None) -> Axes:
         """Draw "track" or "dephasing", on the given axes or on new ones."""
@@ -91,9 +108,10 @@ class Inspiral:
         return ax
 
     def __repr__(self) -> str:
+        t, p, e, phi, _ = (column[-1] for column in self._columns.values())
         return (
-            f"Inspiral ({self.method}) from p = {self._start.p:g}, e = {self._start.e:g} to p = {self.p[-1]:.6g}, "
-            f"e = {self.e[-1]:.6g}, at t = {self.t[-1]:.6g} and phi = {self.phi[-1]:.10g}. It ended at the {self.end}."
+            f"Inspiral ({self.method}) from p = {self._start.p:g}, e = {self._start.e:g} to p = {p:.6g}, "
+            f"e = {e:.6g}, at t = {t:.6g} and phi = {phi:.10g}. It ended at the {self.end}."
         )
 
 
@@ -105,12 +123,3 @@ def _announce(turns: float) -> None:
         )
     if turns > _TURNS_PER_MINUTE:
         log.warning('This inspiral is long: roughly %.0f min. "averaged" is quicker.', turns / _TURNS_PER_MINUTE)
-
-
-def _extended(times: Array, duration: float | None, period: float) -> Array:
-    """The direct orbit may meet the edge later than the averaged one, or not at all within the duration."""
-    if duration == times[-1]:
-        return times
-    latest, spacing = _SPARE_TIME * (times[-1] + period), max(times[1], period / len(times))
-    last = duration or latest
-    return np.append(np.arange(0, min(last, latest), spacing), last)

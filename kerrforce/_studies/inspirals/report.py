@@ -1,5 +1,6 @@
 """An inspiral's report.html, and inspiral.csv beside it."""
 
+import dataclasses
 import functools
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from kerrforce._report.drawing import new_axes, rendered
 from kerrforce._report.page import DPI, embedded, filled
 from kerrforce._report.summary import Table
 from kerrforce._version import VERSION
-from kerrforce.source.arrays import Array
 
+from .averaged import Averaged
+from .drive import Drive
 from .figures import FIGURES
 from .inspiral import Inspiral
 
@@ -39,7 +41,15 @@ def _image(inspiral: Inspiral, name: str) -> bytes:
     return rendered(ax, "png", DPI)
 
 
-def write(inspiral: Inspiral, table_error: Array, folder: Path, force: bool) -> None:
+def _phase_error(inspiral: Inspiral, drive: Drive, phases: int, table_error: float) -> float:
+    """Return how far the final mean phi moves if the force is weaker by the table's error, and added rates are not."""
+    start, drives = inspiral._start, (drive, dataclasses.replace(drive, ratio=drive.ratio / (1 + table_error)))
+    nominal, weaker = (Averaged(one, phases, start.p, start.e, inspiral.t[-1] or start.duration) for one in drives)
+    last = min(nominal.duration, weaker.duration)
+    return abs(nominal.mean_phi(last) - weaker.mean_phi(last))
+
+
+def write(inspiral: Inspiral, drive: Drive, phases: int, table_error: float, folder: Path, force: bool) -> None:
     """The same inspiral may be written again. Another is not replaced without `force`."""
     names = "t", "p", "e", "phi", "dephasing"
     rows = np.transpose([getattr(inspiral, name) for name in names]).tolist()
@@ -50,9 +60,10 @@ def write(inspiral: Inspiral, table_error: Array, folder: Path, force: bool) -> 
         "inspiral.html",
         title=title(inspiral),
         inspiral=inspiral,
-        added=inspiral._drive.added is not None,
+        added=drive.added is not None,
         samples=summary(inspiral),
-        table_error=table_error.max(),
+        table_error=table_error,
+        phase_error=_phase_error(inspiral, drive, phases, table_error),
         version=VERSION,
         figures=embedded(FIGURES, functools.partial(_image, inspiral)),
     )

@@ -1,6 +1,8 @@
-"""What either method gives."""
+"""What the two methods share: how they take a step, and what they give."""
 
 from typing import NamedTuple
+
+from scipy.integrate import DOP853, DenseOutput
 
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
@@ -15,8 +17,13 @@ class Track(NamedTuple):
     phi: Array
     end: str
 
-    @staticmethod
-    def failure(message: str) -> InputError:
-        return InputError(
-            f"The integrator failed: {message} Check that any added rates are smooth, or lower the ratio."
-        )
+
+def next_step(solver: DOP853) -> DenseOutput:
+    """Advance the solver by one step, and return its state during that step as a function of time."""
+    if message := solver.step():
+        raise failure(message)
+    return solver.dense_output()
+
+
+def failure(message: str) -> InputError:
+    return InputError(f"The integrator failed: {message} Check that any added rates are smooth, or lower the ratio.")
