@@ -102,6 +102,7 @@ def test_it_ends_on_the_edge(table, method, p, e, ratio):
     inspiral = table.inspiral(p, e, ratio, method=method, duration=1e9 if e == 0.6 else None)
     assert inspiral.end == "least p"
     assert_allclose([inspiral.p[0], inspiral.e[0], inspiral.phi[0], inspiral.p[-1]], [p, e, 0, 4], rtol=0, atol=1e-7)
+    assert len(inspiral.t) == 200
     assert (np.diff(inspiral.t) > 0).all()
     assert bool(inspiral.notes) == (method == "averaged" and ratio > 0.1)
 
@@ -149,6 +150,7 @@ def test_added_rates(table, e):
         ({"rates": lambda p, e: np.nan}, r"rates\(10, 0.5\) = nan cannot be used. Return two finite numbers"),
         ({"rates": lambda p, e: {"E": 0}}, "Return two finite numbers"),
         ({"ratio": 0, "rates": lambda p, e: (1e-5 * (5 - p), 0)}, "still inside the table"),
+        ({"p": 8.001, "rates": lambda p, e: (1e-5 * np.sign(8 - p), 0)}, "stuck at p = 8 .* added rates are smooth"),
     ],
 )
 def test_bad_inspirals(table, settings, message):
@@ -172,15 +174,21 @@ def test_the_command(cli, table, tmp_path):
 
 
 def test_fast_emri_waveforms_follows_the_same_orbit(table):
-    """But for the conservative force and the swings, which do not grow as the ratio falls."""
+    """FEW is given mean rates alone, so those are all that drive ours. Its phase is the mean one."""
     pytest.importorskip("few")
     example = runpy.run_path(Path(__file__).parents[2] / "examples/few_inspiral.py")
     (t, p, e, charged), (*_, neutral) = (example["evolve"](table, charge, years=0.5) for charge in (1.0, 0.0))
     mass_ratio = 1e-5 / (1 + 1e-5) ** 2
 
-    def gravity(p, e):
-        return mass_ratio * example["gravitational_rates"](p, e)
+    def rates(p, e):
+        return mass_ratio * (example["gravitational_rates"](p, e) + table.rates(p, e))
 
-    ours = table.inspiral(10, 0.5, mass_ratio, duration=t[-1], rates=gravity, conservative=False)
-    assert_allclose([p[-1], e[-1]], [ours.p[-1], ours.e[-1]], rtol=0, atol=1e-4)
-    assert abs(charged[-1] - ours.phi[-1]) < 3 < 1000 < charged[-1] - neutral[-1]
+    def with_phase(t, state):
+        orbit = bound_orbit(SPIN, *state[:2])
+        return [*rates(*state[:2]), orbit.elapsed(2 * np.pi)[1] / orbit.period]
+
+    ours = table.inspiral(10, 0.5, 0, duration=t[-1], rates=rates)
+    assert_allclose([p[-1], e[-1]], [ours.p[-1], ours.e[-1]], rtol=0, atol=1e-9)
+    phase = solve_ivp(with_phase, (0, t[-1]), [10, 0.5, 0], "DOP853", rtol=1e-11).y[2, -1]
+    assert abs(charged[-1] - phase) < 1e-3
+    assert charged[-1] - neutral[-1] > 1000

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.integrate import DOP853, OdeSolution
+from scipy.integrate import DOP853, DenseOutput, OdeSolution
 from scipy.optimize import root
 
 from kerrforce.source import fourier
@@ -27,10 +27,13 @@ _MEAN, _DIFFERENCE = slice(0, 4), slice(4, 8)  # the parts of the state
 # For each step. The difference is as smooth as the mean elements, so it has no say in the steps.
 _TOLERANCES = {"rtol": 1e-10, "atol": np.repeat([1e-10, np.inf], 4)}
 # The longest step, in units of one over the `_pace`. A step that fails the tolerances is taken again, shorter, and the
-# result then jumps as the start is varied. Steps of this length met them on 200 random inspirals of the example table.
+# result then jumps as the start is varied. On the example table, a step short of the edge failed in one of 200 random
+# inspirals with this length, and in 8 of 30 with 0.07.
 _LONGEST_STEP = 0.05
 _LONGEST = 300  # in the same units. An orbit that has met no edge by then never will
-_STALLED_STEPS, _STALLED_CHANGE = 200, 1e-5  # so many steps that change p and e by less than this lead nowhere
+# An orbit is stuck, as it is where added rates jump in sign, if this many steps change p and e by less than this,
+# and cover less than this share of the time that is left. A whole inspiral takes about 30 steps.
+_STUCK_STEPS, _STUCK_CHANGE, _STUCK_TIME = 100, 1e-5, 1e-4
 _START_ERROR, _WORST_START = 1e-13, 1e-9  # in p and e: what is sought, and what is accepted
 _SAMPLES_AT_ONCE = 64
 
@@ -60,24 +63,23 @@ class Averaged:
 
     def _integrate(self, start: Array, edges: Edges, duration: float | None) -> tuple[OdeSolution, float | None]:
         """Return the state as a function of time, and a time in the last step at which it crosses an edge, if any."""
-        if not (duration or self._pace(start)):
+        pace = self._pace(start, self._rates(0, start))
+        if not (duration or pace):
             raise InputError("With ratio = 0 and no other rates the orbit never changes. Give a duration.")
-        last = duration or _LONGEST / self._pace(start)
+        last = duration or _LONGEST / pace
         solver = DOP853(self._rates, 0, start, last, first_step=last, **_TOLERANCES)
-        times, shapes, steps, crossing = [0.0], [start[:2]], [], None
+        steps, crossing = [], None
         while crossing is None and solver.status == "running":
-            solver.max_step = _LONGEST_STEP / max(self._pace(solver.y), _LONGEST_STEP / last)
+            solver.max_step = _LONGEST_STEP / max(self._pace(solver.y, solver.f), _LONGEST_STEP / last)
             step = next_step(solver)
             path, mean_path = functools.partial(self._shape, step), functools.partial(_mean_shape, step)
             crossing = edges.crossing(path, mean_path, step.t_old, step.t)
-            times.append(solver.t)
-            shapes.append(solver.y[:2])
             steps.append(step)
-            if len(steps) > _STALLED_STEPS and np.ptp(shapes[-_STALLED_STEPS:], axis=0).max() < _STALLED_CHANGE:
-                raise failure("The orbit is stuck at p = {:g} and e = {:g}.".format(*shapes[-1]))
+            if len(steps) > _STUCK_STEPS:
+                _refuse_if_stuck(steps[-_STUCK_STEPS], step, last)
         if crossing is None and not duration:
             raise InputError(f"The orbit is still inside the table at t = {last:.3g}. Give a duration.")
-        return OdeSolution(times, steps), crossing
+        return OdeSolution([0, *(step.t for step in steps)], steps), crossing
 
     def _drift(self, state: Array) -> Drift:
         orbit = within_reach(self._region, state[P], state[E])
@@ -90,9 +92,9 @@ class Averaged:
     def _period(self, state: Array) -> float:
         return 2 * math.pi / abs(float(self._drift(state).rates[CHI]))
 
-    def _pace(self, state: Array) -> float:
+    def _pace(self, state: Array, rates: Array) -> float:
         """Return one over the time in which e would change by 1, or p by its distance from the separatrix."""
-        rates, orbit = self._drift(state).rates, within_reach(self._region, state[P], state[E])
+        orbit = within_reach(self._region, state[P], state[E])
         (distance,) = gap(self._region, *np.transpose([orbit]))
         return math.hypot(rates[P] / distance, rates[E])
 
@@ -133,7 +135,7 @@ class Averaged:
         """Return the difference at the start, where the true elements are the same with either force."""
         drives = (dataclasses.replace(self._drive, conservative=acts) for acts in (True, False))
         shifted_with, shifted_without = (shifts_at(self._expansion(mean[:, None], drive), chi) for drive in drives)
-        return np.r_[(shifted_without - shifted_with)[:2, 0], 0, 0]
+        return np.append((shifted_without - shifted_with)[:2, 0], [0, 0])
 
     def mean_phi(self, t: float) -> float:
         return float(self._solution(t)[PHI])
@@ -149,6 +151,12 @@ class Averaged:
         batches = np.array_split(times, math.ceil(len(times) / _SAMPLES_AT_ONCE))
         p, e, phi = np.hstack([self._true(self._solution(batch)[_MEAN]) for batch in batches])
         return Track(times, p, e, phi, self.end)
+
+
+def _refuse_if_stuck(earlier: DenseOutput, latest: DenseOutput, last: float) -> None:
+    before, now = earlier(earlier.t)[:2], latest(latest.t)[:2]
+    if abs(now - before).max() < _STUCK_CHANGE and latest.t - earlier.t < _STUCK_TIME * (last - latest.t):
+        raise failure(f"The orbit is stuck at p = {now[P]:g} and e = {now[E]:g}.")
 
 
 def _mean_shape(state_at: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:
