@@ -1,5 +1,6 @@
 """The options with which every kernel is compiled."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -7,6 +8,8 @@ import sys
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any, TypeVar, cast
+
+from kerrforce._version import VERSION
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,18 +21,23 @@ _OPTIONS = {"nogil": True, "forceinline": True, "fastmath": {"contract"}, "error
 def compiled(function: Function, *uses: ModuleType) -> Function:
     """Compile with numba, cached on disk and free of the GIL.
 
-    numba's cache notices an edit only to the function's own file. It files the code under the function's name,
-    so that gets a digest of these options and of the other modules that the function `uses`.
+    The cache files the code under the function's name. So that name gets a digest of what the code depends on: these
+    options, the function's own module, the other modules that it `uses`, and those that define its named tuples.
     """
     import numba
 
-    function.__qualname__ += "_" + _digest(sys.modules[__name__], *uses)
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    from .kernel_cache import KernelCache
+
+    tuples = [kind for kind in function.__annotations__.values() if hasattr(kind, "_fields")]
+    homes = [sys.modules[item.__module__] for item in (compiled, function, *tuples)]
+    function.__qualname__ += "_" + _digest(*homes, *uses)
+    kernel = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
+        kernel._cache = KernelCache(function)  # as cache=True does with numba's own class
+    return cast(Function, kernel)
 
 
 @functools.cache
 def _digest(*modules: ModuleType) -> str:
-    return hashlib.sha256("".join(map(inspect.getsource, modules)).encode()).hexdigest()[:8]
+    sources = "".join([VERSION, *map(inspect.getsource, modules)])
+    return hashlib.sha256(sources.encode()).hexdigest()[:8]
