@@ -15,7 +15,9 @@ from filelock import FileLock, Timeout
 from kerrforce.source.errors import InputError
 
 log = logging.getLogger("kerrforce")
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)  # from NFS without its lock daemon, or Lustre without flock
+_ENOTSUPP = 524  # the Linux kernel's own "not supported", for which Python has no name
+# The answers of file systems without locks: NFS without its lock daemon, Lustre without flock, and Cray's DVS.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, _ENOTSUPP)
 
 
 class Busy(InputError):

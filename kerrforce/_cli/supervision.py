@@ -22,6 +22,8 @@ _FIRST_LINE, _LONGEST_SILENCE = 5.0, 300.0  # seconds; in a log the gaps between
 _PATIENCE = 2.8  # seconds that an orderly stop may take
 _TICK = 0.05  # seconds between looks for a stop
 _DAY, _HOURS_MINUTES_SECONDS = 86400, (3600, 60, 1)
+# Batch systems send SIGUSR1 or SIGUSR2 as a warning before their time limit. Windows has neither.
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2") if hasattr(signal, name)]
 
 owns_process = False
 """Whether the command is the whole process, which may then be ended from another thread."""
@@ -48,25 +50,27 @@ def seconds(limit: str | None) -> float:
 
 @contextlib.contextmanager
 def supervised(wall_limit: str | None = None) -> Iterator[Control]:
-    """Show progress, and turn SIGTERM and Ctrl-C into an orderly stop. A second signal ends the process."""
+    """Show progress, and turn a signal or Ctrl-C into an orderly stop. The same signal again ends the process."""
     columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     bar = Progress(*columns, console=messages, transient=True, disable=not sys.stderr.isatty())
-    task, ended = bar.add_task("Starting", total=None), threading.Event()
+    task = bar.add_task("Starting", total=None)
+    signalled, ended = threading.Event(), threading.Event()
 
     def show(label: str, done: int, total: int) -> None:
         bar.update(task, description=label, completed=done, total=total)
 
     def on_signal(number: int, frame: object) -> None:
+        signalled.set()
         control.stop.set()
         signal.signal(number, signal.SIG_DFL)
 
     control = Control(time.monotonic() + seconds(wall_limit), progress=show)
-    previous = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
+    previous = {number: signal.signal(number, on_signal) for number in _STOP_SIGNALS}
     try:
         if bar.disable:
             threading.Thread(target=_log_progress, args=(bar, ended), daemon=True).start()
         if owns_process:
-            threading.Thread(target=_enforce_stop, args=(bar, control, ended), daemon=True).start()
+            threading.Thread(target=_enforce_stop, args=(bar, control, signalled, ended), daemon=True).start()
         with contextlib.nullcontext() if bar.disable else bar:
             yield control
     finally:
@@ -84,10 +88,13 @@ def _log_progress(bar: Progress, ended: threading.Event) -> None:
         silence = min(2 * silence, _LONGEST_SILENCE)
 
 
-def _enforce_stop(bar: Progress, control: Control, ended: threading.Event) -> None:
+def _enforce_stop(bar: Progress, control: Control, signalled: threading.Event, ended: threading.Event) -> None:
     """Some work cannot be interrupted: the compiler, a figure, a silent network. None of it holds unsaved modes,
-    and files are replaced in one step, so it is safe to leave it behind."""
-    while not control.stopping:
+    and files are replaced in one step, so it is safe to leave it behind.
+
+    A failure also stops the other orbits of a study. That stop is not enforced, or it would hide the failure.
+    """
+    while not (signalled.is_set() or (control.stopping and control.overdue)):
         if ended.wait(_TICK):
             return
     if not ended.wait(_PATIENCE):
