@@ -7,10 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from kerrforce._accuracy.record import Record
 from kerrforce._basics import arguments
+from kerrforce._basics.blas import one_blas_thread
 from kerrforce._basics.files import locked
 from kerrforce._config.request import Request
 from kerrforce._config.resolve import resolve
@@ -53,7 +52,7 @@ def run(
 def load(path: PathLike, *, tail: int | None = None, m_max: int | None = None) -> Result:
     """Rebuild a result from a run's folder or its modes.h5, perhaps with another last tail or fewer modes."""
     record = Folder.find(arguments.path("path", path)).load()
-    with threadpool_limits(1):  # as in a run, so that the bits are the same
+    with one_blas_thread():  # as in a run, so that the bits are the same
         return Result(record, tail, m_max)
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from kerrforce._running.faults import WorkerFault
 from kerrforce._version import VERSION
 from kerrforce.source.errors import InputError, NotFinite, Unfinished
 
@@ -51,7 +52,7 @@ def main() -> None:
     logging.getLogger("kerrforce").addHandler(Notes())
     try:
         app(prog_name="kerrforce")
-    except (InputError, NotFinite) as error:
+    except (InputError, NotFinite, WorkerFault) as error:
         say(f"Error: {error}")
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     except Unfinished as error:

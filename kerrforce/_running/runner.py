@@ -25,7 +25,9 @@ from kerrforce.source.stopping import Interrupted, Stop, until
 
 from .control import Control
 from .cost import announce
-from .workers import ClusterLost, Job, Workers
+from .faults import ClusterLost
+from .jobs import Job
+from .workers import Workers
 
 _SAVE_EVERY = 0.5  # seconds
 _GRACE = 2.2  # seconds to wait, after a stop, for the slices in hand

@@ -10,10 +10,12 @@ from typing import Any, TypeVar
 
 from kerrforce._api.result import Result
 from kerrforce._api.runs import blank_record, compute
+from kerrforce._basics.blas import one_blas_thread
 from kerrforce._basics.files import Busy, locked, make_folder, refuse_to_overwrite, write_file
 from kerrforce._config.request import Request
 from kerrforce._running.control import Control
-from kerrforce._running.workers import ClusterLost, Workers
+from kerrforce._running.faults import ClusterLost
+from kerrforce._running.workers import Workers
 from kerrforce._storage.folder import Folder
 from kerrforce.source.errors import InputError, Unfinished
 
@@ -43,6 +45,7 @@ def outcomes(
     before: int = 0,
 ) -> Iterator[Outcome]:
     """Those of the jobs that end, in order. The progress counts the orbits that were done `before`."""
+    work = one_blas_thread()(work)  # on each orbit's own thread
     quiet = replace(control, progress=lambda *_: None)
     with ThreadPoolExecutor(1 + workers.slots // _CORES_PER_ORBIT) as orbits:
         try:

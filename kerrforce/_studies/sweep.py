@@ -17,7 +17,8 @@ from kerrforce._api.runs import PathLike, destination, request_for
 from kerrforce._basics.arguments import shown
 from kerrforce._config.request import Request, SettingError, flatten
 from kerrforce._running.control import Control
-from kerrforce._running.workers import ClusterLost, Workers, WrongVersion, open_workers
+from kerrforce._running.faults import ClusterLost, WorkerFault
+from kerrforce._running.workers import Workers, open_workers
 from kerrforce.source.errors import InputError, Unfinished
 
 from . import batch
@@ -117,7 +118,7 @@ class Sweep:
         request, path = self.base.overriding(self.points[name]), folder / "runs" / name if folder else None
         try:
             result = batch.result_of(request, path, workers, control)
-        except (OSError, ClusterLost, WrongVersion):  # these would fail the other orbits too
+        except (OSError, ClusterLost, WorkerFault):  # these would fail the other orbits too
             raise
         except Exception as error:
             return failed_row(request.values, self.points[name], str(error) or type(error).__name__)

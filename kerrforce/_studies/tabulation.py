@@ -14,7 +14,8 @@ from kerrforce._api.runs import PathLike, blank_record, destination, load, reque
 from kerrforce._config.request import Request, flatten
 from kerrforce._config.schema import GREATEST_P
 from kerrforce._running.control import Control
-from kerrforce._running.workers import ClusterLost, Workers, open_workers
+from kerrforce._running.faults import ClusterLost
+from kerrforce._running.workers import Workers, open_workers
 from kerrforce.source.errors import InputError, Unfinished
 
 from . import batch, table_file

@@ -1,24 +1,39 @@
 """A Dask scheduler and its workers, on this machine."""
 
+import itertools
 import pickle
 import signal
 import socket
 import subprocess
 import sys
-import threading
-import time
 
+import dask.config
 import pytest
 from conftest import CRUDE_TABLE, QUICK
 from distributed import Client
 from processes import launch, saved, wait_until
 from reference import table
 
+import kerrforce
 from kerrforce._api.runs import blank_record, request_for
+from kerrforce._running import roster
+from kerrforce._running.faults import WorkerFault
+from kerrforce._running.runner import Runner
 
 pytestmark = pytest.mark.usefixtures("no_page")
 SWEEP = QUICK.replace("= 0\n", "= 300\n") + "[sweep]\np = [7, 8, 9, 10]"
 KINDS = {"p": 10}, {"p": 10, "e": 0.3}, {"p": 10, "e": 0.3, "courant": 0.8}, {"p": 10, "x": 0.8}, {"v": 0.2, "b": 25}
+SABOTAGE = """
+import os, signal, numpy
+from kerrforce.solver import evolution
+from kerrforce.source.errors import NotFinite
+original = getattr(evolution.evolve, "original", evolution.evolve)
+def evolve(*arguments, stop):
+    {}
+    return original(*arguments, stop=stop)
+evolve.original = original
+evolution.evolve = evolve
+"""
 
 
 class Cluster:
@@ -36,14 +51,19 @@ class Cluster:
         return self.processes[-1]
 
     def add_workers(self, count, *options):
+        total = count + sum(process.poll() is None for process in self.processes[1:])
         workers = [self.start("worker", self.address, "--nthreads", "1", "--no-nanny", *options) for _ in range(count)]
-        self.wait_for_workers(count)
+        self.wait_for_workers(total)
         return workers
 
     def wait_for_workers(self, count):
         with Client(self.address, timeout=60) as client:
-            if count:
-                client.wait_for_workers(count, timeout=60)
+            wait_until(lambda: len(client.nthreads()) >= count, self.scheduler)
+
+    def before_each_mode(self, statement):
+        """Make the present workers run a statement whenever they are about to evolve a mode."""
+        with Client(self.address, timeout=60) as client:
+            client.run(exec, SABOTAGE.format(statement), {})
 
 
 @pytest.fixture
@@ -54,17 +74,23 @@ def cluster(tmp_path_factory):
         yield cluster
     finally:
         for process in cluster.processes:
-            process.kill()
-            process.wait()
+            end(process)
 
 
-def kill_when(condition, process):
-    def watch():
-        while not condition() and process.poll() is None:
-            time.sleep(0.02)
-        process.kill()
+@pytest.fixture
+def after_submitting(monkeypatch):
+    """Calls a function each time that a run has handed out jobs, so that a fault comes at a known point."""
 
-    threading.Thread(target=watch, daemon=True).start()
+    def arrange(action):
+        fill = Runner._fill_slots
+        monkeypatch.setattr(Runner, "_fill_slots", lambda *arguments: (fill(*arguments), action()))
+
+    return arrange
+
+
+def end(process):
+    process.kill()
+    process.wait()
 
 
 @pytest.mark.parametrize("orbit", KINDS, ids=str)
@@ -76,16 +102,18 @@ def test_every_kind_of_problem_can_be_sent_after_it_has_been_used(orbit):
     assert (received.source.at_start().motion.r, received.timeline.period) == (start.r, period)
 
 
-def test_a_worker_and_then_the_scheduler_die_in_mid_sweep(cli, quick, tmp_path, cluster):
+def test_a_worker_and_then_the_scheduler_die_in_mid_sweep(cli, quick, tmp_path, cluster, after_submitting):
     def begun():
         return len(list(tmp_path.glob("remote/runs/*")))
 
     quick.write_text(SWEEP)
-    worker, _ = cluster.add_workers(2)
-    kill_when(lambda: begun() >= 2, worker)
-    kill_when(lambda: begun() >= 4, cluster.scheduler)
+    (worker,) = cluster.add_workers(1)
+    cluster.before_each_mode("os.kill(os.getpid(), signal.SIGKILL)")
+    after_submitting(lambda: begun() == 4 and end(cluster.scheduler))
+    spare = []
+    after_submitting(lambda: worker.poll() is None or spare or spare.extend(cluster.add_workers(1)))
     done = cli("sweep", quick, "--out", "remote", "--scheduler", cluster.address, "--jobs", 4)
-    assert worker.poll() is not None
+    assert worker.poll() == -signal.SIGKILL
     assert done.status == 3
     assert "has stopped answering. 3 of 4 orbits are done" in done.err
     assert not (tmp_path / "remote/sweep.csv").exists()
@@ -94,15 +122,17 @@ def test_a_worker_and_then_the_scheduler_die_in_mid_sweep(cli, quick, tmp_path, 
     assert {row["status"] for row in table(tmp_path / "local")} == {"done"}
 
 
-def test_the_scheduler_dies_in_mid_run(cli, quick, tmp_path, cluster):
+def test_the_scheduler_dies_in_mid_run(cli, quick, tmp_path, cluster, after_submitting):
     cluster.add_workers(1)
-    kill_when(lambda: saved(tmp_path), cluster.scheduler)
+    after_submitting(lambda: saved(tmp_path) and end(cluster.scheduler))
     done = cli("run", quick, "--set", "duration=900000", "--scheduler", cluster.address)
     assert done.status == 3
     assert "has stopped answering. The work is saved" in done.err
 
 
-def test_with_no_workers_a_run_still_stops_and_a_late_one_of_another_version_is_refused(cli, quick, tmp_path, cluster):
+def test_with_no_workers_a_run_still_stops_and_a_late_one_of_another_version_is_refused(
+    cli, quick, tmp_path, cluster, monkeypatch
+):
     done = cli("run", quick, "--scheduler", cluster.address, "--wall-limit", 0.5)
     assert done.status == 3
     assert "no workers yet" in done.err
@@ -112,12 +142,130 @@ def test_with_no_workers_a_run_still_stops_and_a_late_one_of_another_version_is_
         assert process.wait(60) == 3
     with launch("run", quick, "--scheduler", cluster.address, "--out", tmp_path / "b") as process:
         wait_until((tmp_path / "b/modes.h5").exists, process)
-        cluster.add_workers(1, "--preload", "import kerrforce; kerrforce.__version__ = '0.0.1'")
+        cluster.add_workers(1, "--preload", "from kerrforce import _version; _version.VERSION = '0.0.1'")
         assert process.wait(60) == 2
-        assert "A Dask worker has kerrforce 0.0.1" in process.stderr.read()
+        assert "has kerrforce 0.0.1 with Python" in process.stderr.read()
     assert not saved(tmp_path)
+    monkeypatch.setattr("kerrforce._running.cluster._VERSIONS_SECONDS", 60)
     assert cli("run", quick, "--scheduler", cluster.address, "--out", "c").status == 2
     assert not (tmp_path / "c").exists()
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_a_workers_own_fault_is_named_and_large_jobs_are_not(cli, quick, cluster):
+    def run(command="run"):
+        return cli(command, quick, "--scheduler", cluster.address, "--out", command)
+
+    cluster.add_workers(1)
+    for statement, status, words in [
+        ("raise OSError(122, 'Disk quota exceeded')", 1, f"on {socket.gethostname()} failed (OSError: [Errno 122]"),
+        ("raise TimeoutError('two\\nlines')", 1, "(TimeoutError: two lines)"),
+        ("import absent", 2, "No module named 'absent'). Install the same"),
+        ("return type('Odd', (), {'__reduce__': lambda _: (int, ('x',))})()", 1, "result cannot be read"),
+        ("raise NotFinite('It overflowed.')", 1, "Error: It overflowed."),
+    ]:
+        cluster.before_each_mode(statement)
+        done = run()
+        assert done.status == status
+        assert words in done.err.splitlines()[-1]
+    cluster.before_each_mode("numpy.empty(2**58)")
+    with pytest.raises(MemoryError):
+        kerrforce.run(quick, scheduler=cluster.address)
+    cluster.before_each_mode("pass")
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 B"}):
+        assert run().status == 0
+    cluster.before_each_mode("raise OSError(122, 'Disk quota exceeded')")
+    quick.write_text(SWEEP)
+    assert run("sweep").status == 1
+
+
+def test_paused_workers_end_a_run_and_more_memory_mends_it(cli, quick, cluster, monkeypatch):
+    monkeypatch.setattr(roster, "_WAIT_FOR_MEMORY", 0)
+    cluster.add_workers(1, "--memory-limit", "10MB")
+    with Client(cluster.address, timeout=60) as client:
+        wait_until(lambda: not client.sync(client.scheduler.ncores_running), cluster.scheduler)
+    done = cli("run", quick, "--scheduler", cluster.address)
+    assert done.status == 1
+    assert "Error: Dask has paused its workers" in done.err
+    assert "higher --memory-limit" in done.err
+    cluster.add_workers(1, "--memory-limit", "8GB")
+    done = cli("run", quick, "--scheduler", cluster.address)
+    assert done.status == 0
+    assert "short of memory, so others take their jobs" in done.err
+
+
+def test_a_frozen_worker_defeats_no_wall_limit_and_loses_its_jobs(cli, quick, cluster, monkeypatch, after_submitting):
+    monkeypatch.setattr(roster, "SILENCE", 1.5)
+    monkeypatch.setattr("kerrforce._running.cluster._VERSIONS_SECONDS", 0.1)
+    (worker,) = cluster.add_workers(1)
+    worker.send_signal(signal.SIGSTOP)
+    done = cli("run", quick, "--scheduler", cluster.address, "--wall-limit", 0.1)
+    assert done.status == 3
+    assert "workers have ended or stopped answering" in done.err
+    calls = itertools.count()
+    after_submitting(lambda: next(calls) or cluster.add_workers(1))  # once the frozen one has been sent its jobs
+    remote = cli("run", quick, "--scheduler", cluster.address, "--json")
+    assert remote.json["F_r"] == cli("run", quick, "--out", "local", "--json").json["F_r"]
+
+
+@pytest.mark.slow
+def test_a_run_ends_when_its_workers_have_expired(cli, quick, tmp_path, cluster, monkeypatch, after_submitting):
+    monkeypatch.setattr(roster, "_WAIT_FOR_WORKERS", 0.1)
+    (worker,) = cluster.add_workers(1)
+    after_submitting(lambda: saved(tmp_path) and end(worker))
+    done = cli("run", quick, "--set", "duration=900000", "--scheduler", cluster.address)
+    assert done.status == 3
+    assert "workers have ended or stopped answering. The work is saved" in done.err
+
+
+@pytest.mark.slow
+def test_a_frozen_scheduler_defeats_no_wall_limit(cli, quick, cluster, after_submitting):
+    cluster.add_workers(1)
+    cluster.before_each_mode("signal.pause()")  # so that nothing can be saved
+    after_submitting(lambda: cluster.scheduler.send_signal(signal.SIGSTOP))
+    done = cli("run", quick, "--scheduler", cluster.address, "--jobs", 1, "--wall-limit", 15)
+    assert done.status == 3
+    assert f"{cluster.address} has stopped answering. The run waits" in done.err
+
+
+@pytest.mark.slow
+def test_a_job_that_kills_every_worker_is_a_fault(quick, cluster):
+    cluster.add_workers(4)
+    cluster.before_each_mode("os.kill(os.getpid(), signal.SIGKILL)")
+    with pytest.raises(WorkerFault, match="keep dying"):
+        kerrforce.run(quick, scheduler=cluster.address, jobs=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("preload", "words"),
+    [
+        ("import sys; sys.modules['kerrforce'] = None", "cannot load kerrforce"),
+        (
+            "import types; from kerrforce._running import jobs;"
+            "jobs.sys = types.SimpleNamespace(version_info=types.SimpleNamespace(major=3, minor=2))",
+            "with Python 3.2, and this is",
+        ),
+    ],
+)
+@pytest.mark.parametrize("seconds", [1e-9, 60], ids=["by a job", "at the start"])
+def test_another_installation_is_refused(cli, quick, cluster, monkeypatch, preload, words, seconds):
+    monkeypatch.setattr("kerrforce._running.cluster._VERSIONS_SECONDS", seconds)
+    cluster.add_workers(1, "--preload", preload)
+    done = cli("run", quick, "--scheduler", cluster.address)
+    assert done.status == 2
+    assert words in done.err.splitlines()[-1]
+
+
+def test_a_paused_worker_that_is_still_busy_is_waited_for():
+    def worker(executing):
+        return {"status": "paused", "last_seen": 0, "nthreads": 1, "metrics": {"task_counts": {"executing": executing}}}
+
+    workers = roster.Roster()
+    workers.update({"a": worker(1)})
+    assert not workers.blocked
+    workers.update({"a": worker(0)})
+    assert workers.blocked
 
 
 @pytest.mark.slow
