@@ -24,8 +24,10 @@ from kerrforce.source.singular import SingularField
 from kerrforce.source.stopping import Interrupted, Stop, until
 
 from .control import Control
-from .cost import announce
-from .workers import ClusterLost, Job, Workers
+from .cost import announce, warn_of_memory
+from .faults import ClusterLost
+from .jobs import Job
+from .workers import Workers
 
 _SAVE_EVERY = 0.5  # seconds
 _GRACE = 2.2  # seconds to wait, after a stop, for the slices in hand
@@ -60,7 +62,7 @@ class Runner:
         self.ladder = record.recipe.ladder
         self._running: dict[Future[Any], Task] = {}
         self._unsaved: set[int | None] = set()  # values of m; None stands for the tails
-        self._saved_at, self._ending = time.monotonic(), False
+        self._saved_at, self._ending, self._warned = time.monotonic(), False, False
 
     @property
     def recipe(self) -> AnyRecipe:
@@ -97,6 +99,10 @@ class Runner:
         goal = _Goal(heights, then_evolve)
         for m in range(len(heights)):
             self.record.tracks.setdefault(m, Track())
+        if self.workers.local and not self._warned:
+            self._warned = warn_of_memory(
+                self.recipe, self.ladder[max(heights) - 1], min(self.workers.slots, len(heights))
+            )
         try:
             self._work_towards(goal, label)
         except ClusterLost as error:

@@ -17,7 +17,8 @@ from kerrforce._api.runs import PathLike, blank_record, destination, request_for
 from kerrforce._basics.arguments import shown
 from kerrforce._config.request import Request, SettingError, flatten
 from kerrforce._running.control import Control
-from kerrforce._running.workers import ClusterLost, Workers, open_workers
+from kerrforce._running.faults import ClusterLost
+from kerrforce._running.workers import Workers, open_workers
 from kerrforce.source.errors import Fault, InputError, NotFinite, OutOfMemory, Unfinished
 
 from . import batch, manifest

@@ -170,3 +170,20 @@ def test_a_file_system_without_locks(cli, quick, monkeypatch, number):
     done = cli("run", quick)
     assert done.status == 0
     assert "runs/quick has no locks" in done.err
+
+
+@pytest.mark.parametrize(
+    ("membership", "name"), [("0::/job/step", "job/memory.max"), ("4:memory:/job", "memory/job/memory.limit_in_bytes")]
+)
+def test_a_run_that_will_not_fit_in_its_cgroup_says_so_first(cli, quick, tmp_path, monkeypatch, membership, name):
+    (limit := tmp_path / name).parent.mkdir(parents=True)
+    (tmp_path / "cgroup").write_text(membership)
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(runner, "evolve", lambda *_, **__: bytearray(1 << 60))
+    limit.write_text("1500000000\n")
+    assert "will need about" not in cli("run", quick).err
+    quick.write_text("a = 0.5\np = 10\ne = 0.2\nphases = 8\nn_theta = 256\nm_max = 0")
+    warning, _, error = cli("run", quick, "--force").err.partition("Error: ")
+    assert "of memory for its grid of 1024 x 256, and has 1.5 GB. Lower --jobs, or lower grid.n_r" in warning
+    assert "The run is out of memory" in error
