@@ -165,7 +165,7 @@ def test_an_iteration_that_fails_is_retried_with_a_shorter_step():
 
 def test_an_iteration_that_never_converges_gives_no_result(monkeypatch):
     monkeypatch.setattr("kerrforce.solver.steppers.implicit_kernel.solve", lambda *_: (np.nan, 1))
-    with pytest.raises(NotFinite, match=r"m = 2 do not converge.*explicit"):
+    with pytest.raises(NotFinite, match=r"m = 2 do not converge.*grid.n_r"):
         evolve(problem_for(bound_orbit(0.5, 8, 0.4), phases=16, step=0.8), 2, SMALL)
 
 
