@@ -18,7 +18,7 @@ from kerrforce.source.stopping import Stop
 
 from .faults import ClusterLost, WorkerFault, WrongVersion
 from .jobs import Job, explained, parcel, unpack
-from .roster import SILENCE, Roster
+from .roster import SILENCE, Choice, Roster
 
 _LEAST_SLOTS = 8  # one orbit's worth of work, for a cluster whose workers are still to come
 _CONNECT_SECONDS, _CLOSE_SECONDS = 10, 1  # how long a scheduler may take over each
@@ -114,28 +114,27 @@ class Cluster:
 
     async def _first_answer(self, job: bytes) -> bytes:
         """Dask leaves a job with a worker that has stalled. So when one stalls, a copy goes to the others."""
-        roster = self._roster
-        avoided = roster.stalled if roster.able else frozenset()
-        copies = {asyncio.create_task(self._answer(job))}
+        chosen = self._roster.choice()
+        copies = {asyncio.create_task(self._answer(job, chosen))}
         try:
             while True:
                 done, _ = await asyncio.wait(copies, timeout=_LOOK_EVERY, return_when=asyncio.FIRST_COMPLETED)
                 if done:
                     return done.pop().result()
-                if roster.able and roster.stalled - avoided:
-                    avoided = roster.stalled
-                    copies.add(asyncio.create_task(self._answer(job)))
+                if self._roster.may_be_stuck(chosen):
+                    chosen = self._roster.choice()
+                    copies.add(asyncio.create_task(self._answer(job, chosen)))
         finally:
             for copy in copies:
                 copy.cancel()
 
-    async def _answer(self, job: bytes) -> bytes:
+    async def _answer(self, job: bytes, chosen: Choice) -> bytes:
         """Dask gives a task the status "error" if it failed on a worker. Any other failure is the connection's."""
         from distributed import KilledWorker
 
         task = None
         try:
-            task = self._send(job)
+            task = self._send(job, chosen)
             return bytes(await task)
         except KilledWorker as error:
             raise WorkerFault("Dask workers keep dying on one job. Give them more memory or time.") from error
@@ -146,13 +145,12 @@ class Cluster:
                 raise explained(error)  # noqa: B904  (it sets the cause)
             raise ClusterLost(self._silent) from error
 
-    def _send(self, job: bytes) -> Any:
+    def _send(self, job: bytes, chosen: Choice) -> Any:
+        """The choice is strict, or a frozen worker, which looks idle, would steal the job."""
         import dask.config
 
-        able = sorted(self._roster.able)
-        choice = {"workers": able, "allow_other_workers": True} if able and self._roster.stalled else {}
         with _dask_config, dask.config.set(_ANY_SIZE):
-            return self._client.submit(pickle.loads, job, pure=False, **choice)
+            return self._client.submit(pickle.loads, job, pure=False, workers=sorted(chosen) if chosen else None)
 
 
 def _connect(scheduler: str) -> Any:

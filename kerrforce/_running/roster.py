@@ -17,6 +17,9 @@ _GONE = "All the Dask workers have ended or stopped answering."
 _PAUSED = "Dask has paused its workers, which are near their memory limit."
 _MORE_MEMORY = "Start them with a higher --memory-limit or fewer threads, and run the same command again."
 
+Choice = frozenset[str] | None
+"""The addresses of the workers that may take a job, or None if any may."""
+
 
 class Roster:
     """One thread brings it up to date with what the scheduler says, and any thread may read it."""
@@ -38,6 +41,18 @@ class Roster:
         cause, deadline = self._obstacle
         if time.monotonic() > deadline:
             raise WorkerFault(f"{cause} {_MORE_MEMORY}") if cause == _PAUSED else ClusterLost(cause)
+
+    def choice(self) -> Choice:
+        """Return the workers to which a job should be sent now."""
+        return self.able if self.able and self.stalled else None
+
+    def may_be_stuck(self, chosen: Choice) -> bool:
+        """Whether a job that was sent to these workers may never end, while another worker could do it."""
+        if not self.able:
+            return False
+        if chosen is None:
+            return bool(self.stalled)
+        return bool(chosen & self.stalled) or chosen.isdisjoint(self.able)
 
     def update(self, workers: dict[str, dict[str, Any]]) -> None:
         """Take in the scheduler's description of each worker, by its address."""

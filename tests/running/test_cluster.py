@@ -209,6 +209,23 @@ def test_a_frozen_worker_defeats_no_wall_limit_and_loses_its_jobs(cli, quick, cl
 
 
 @pytest.mark.slow
+def test_a_frozen_worker_steals_no_job_and_its_stand_in_may_die(cli, quick, cluster, monkeypatch, after_submitting):
+    """To Dask a frozen worker looks idle, so it is offered the jobs that wait for a slow one."""
+
+    def replace_the_dead():
+        if sum(worker.poll() is None for worker in cluster.processes[1:]) < 2:
+            cluster.add_workers(1, "--preload", SABOTAGE.format(next(habits)))
+
+    slow = "import time; time.sleep(1)"
+    habits = iter([f"{slow}; arguments[1] == 5 and os.kill(os.getpid(), signal.SIGKILL)", slow])
+    monkeypatch.setattr(roster, "SILENCE", 1.5)
+    (frozen,) = cluster.add_workers(1)
+    frozen.send_signal(signal.SIGSTOP)
+    after_submitting(replace_the_dead)
+    assert cli("run", quick, "--scheduler", cluster.address, "--jobs", 4, "--wall-limit", 120).status == 0
+
+
+@pytest.mark.slow
 def test_a_run_ends_when_its_workers_have_expired(cli, quick, tmp_path, cluster, monkeypatch, after_submitting):
     monkeypatch.setattr(roster, "_WAIT_FOR_WORKERS", 0.1)
     (worker,) = cluster.add_workers(1)
@@ -269,6 +286,7 @@ def test_a_paused_worker_that_is_still_busy_is_waited_for():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error:Sending large graph")
 def test_an_inclined_orbit_goes_from_a_stopped_run_to_a_cluster_with_the_same_bits(cli, cluster):
     words = ["run", "inclined.toml", *(f"--set={pair}" for pair in ("e=0.02", "order=4", "m_max=1", "n_theta=12"))]
     cli("init", "inclined")
