@@ -31,12 +31,12 @@ docs: .venv/has-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # Some machines pin OpenBLAS to a slow kernel, which would flatter the comparison with dgemm.
-bench: .venv/has-bench .venv/release
+bench: .venv/has-bench .venv/release-0.2.0
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks $(ONLY)
 
-# The first release, from this repository's history.
-.venv/release: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --target $@ 'git+file://$(CURDIR)@a649121'
+# The last release, from this repository's history.
+.venv/release-0.2.0: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --target $@ 'git+file://$(CURDIR)@0058b68'
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "No Python 3.11 or later was found. Name one, as in: make PYTHON=/opt/python3.12"; exit 1; }

@@ -11,7 +11,7 @@ BENCHMARKS = {
     function.__name__: function
     for function in (
         *(speed.kernel_rate, speed.threads, speed.examples, speed.growth, speed.sweep_memory, speed.parameters),
-        *(speed.particle, accuracy.peer, accuracy.digits, releases.releases, releases.scattering, releases.inclined),
+        *(speed.particle, accuracy.peer, accuracy.digits, releases.effective_source),
         *(speed.inspirals, speed.table),
     )
 }

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 import kerrforce
-from kerrforce.solver.tables import forget_tables
 from tests import reference
 
 from .measure import timed
@@ -45,10 +44,7 @@ def _repeats(orbit):
 
 
 def _ours(orbit, label, **settings):
-    runs = []
-    for _ in _repeats(orbit):
-        forget_tables()
-        runs.append(timed(kerrforce.run, **dict(zip("ape", orbit, strict=True)), jobs=2, **settings))
+    runs = [timed(kerrforce.run, **dict(zip("ape", orbit, strict=True)), jobs=2, **settings) for _ in _repeats(orbit)]
     run = min(runs, key=lambda run: run.wall)
     error = _error(orbit, reference.values(run.value))
     print(f"  kerrforce, {label}: error {error:.1e} (stated {run.value.relative_error:.1e}), {_times(run)}")

@@ -15,8 +15,8 @@ from scipy.linalg import eigh_tridiagonal
 
 import kerrforce
 from kerrforce.regularization.l_modes import weight
-from kerrforce.source.fourier import uniform_phases
-from kerrforce.source.worldlines import bound_orbit
+from kerrforce.source.orbits import bound_orbit
+from kerrforce.source.sampling.fourier import uniform_phases
 
 NAMES = ("Phi", "F_t", "F_r", "F_phi")
 
@@ -30,8 +30,8 @@ class Peer:
         chi, shown = (np.linspace(0, np.pi, nodes + 1), uniform_phases(16)) if e else (np.zeros(1), np.zeros(1))
         motion = orbit.motion(chi)
         self.r, self.source, self.shown = motion.r, orbit.elapsed(chi), orbit.elapsed(shown)
-        self.measure = motion.proper_dot / motion.chi_dot * np.where(np.isin(chi, (0, np.pi)), 0.5, 1)
-        self.measure *= orbit.mean_redshift / self.measure.sum()
+        self.measure = motion.proper_dot / motion.clock_dot * np.where(np.isin(chi, (0, np.pi)), 0.5, 1)
+        self.measure *= orbit.mean_motion.redshift / self.measure.sum()
         self.node = np.rint(np.minimum(shown, 2 * np.pi - shown) / np.pi * nodes).astype(int)
         # Near periapsis the inner solution cancels less, and near apoapsis the outer one.
         self.inner = self.r[self.node] < p / math.sqrt(1 - e * e)
@@ -69,7 +69,8 @@ class Peer:
 
             @functools.cache
             def at_harmonic(n, m=m):
-                omega = m * self.orbit.omega_phi + 2 * np.pi * n / self.orbit.period
+                period, omega_phi, _ = self.orbit.mean_motion
+                omega = m * omega_phi + 2 * np.pi * n / period
                 source, shown = (omega * t - m * phi for t, phi, _ in (self.source, self.shown))
                 return omega, self.projections(m, omega), (np.cos(source), np.exp(-1j * shown))
 

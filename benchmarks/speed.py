@@ -9,11 +9,10 @@ from threadpoolctl import threadpool_limits
 
 import kerrforce
 from kerrforce._config.request import Request
-from kerrforce._config.resolve import resolve
-from kerrforce.solver.evolution import Evolution
-from kerrforce.solver.grid import Resolution
-from kerrforce.solver.steppers.explicit_kernel import FLOPS
-from kerrforce.solver.tables import forget_tables
+from kerrforce._schemes.effective_source.kinds import resolve
+from kerrforce.solver.m_modes.evolution import Evolution
+from kerrforce.solver.m_modes.grid import Resolution
+from kerrforce.solver.m_modes.steppers.explicit_kernel import FLOPS
 
 from .measure import best_of, command, timed
 
@@ -21,8 +20,8 @@ from .measure import best_of, command, timed
 def _stepping(resolution, e=0.0, steps=200):
     """A function that takes these steps of a real mode, and its flops."""
     config = Request().overriding({"a": 0.6, "p": 10, "e": e, "phases": 16, "courant": 0.9}).check()
-    stepper = Evolution(resolve(config).problem, 2, resolution).stepper
-    marcher, chi = stepper.marcher, stepper.chi[: 2 * steps + 1]
+    driver = Evolution(resolve(config).problem, 2, resolution).driver
+    marcher, chi = driver.marcher, driver.clock[: 2 * steps + 1]
     marcher.field = np.random.default_rng(0).normal(size=marcher.field.shape)
     flops = 4 * steps * FLOPS * (resolution.n_r + 1) * resolution.n_theta
     return lambda: marcher.march(chi, np.ones_like(chi)), flops
@@ -50,16 +49,17 @@ def kernel_rate():
 
 
 def threads():
+    """The explicit kernel shares nothing between threads, so it shows what the machine's two cores can give."""
+
     def run(jobs):
-        forget_tables()
-        return kerrforce.run(a=0.9, p=10, e=0.5, tolerance=1e-4, jobs=jobs)
+        return kerrforce.run(a=0.9, p=10, e=0.5, tolerance=1e-5, jobs=jobs)
 
     steps = [_stepping(Resolution(152, 38), steps=1000)[0] for _ in range(2)]
     with ThreadPoolExecutor(2) as pool:
         together = best_of(8, lambda: list(pool.map(lambda step: step(), steps))).wall
     print(f"kernel: two threads give {best_of(8, lambda: [step() for step in steps]).wall / together:.2f} times one")
     one, two = np.min([[timed(run, jobs).wall for jobs in (1, 2)] for _ in range(3)], axis=0)
-    print(f"a run: two threads give {one / two:.2f} times one")
+    print(f"a run: {one:.1f} s on one core and {two:.1f} s on two, which is {one / two:.2f} times as fast")
 
 
 def _from_the_shell(text, verb="run"):

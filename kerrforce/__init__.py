@@ -46,22 +46,20 @@ if not Path(__file__).with_name("source").is_dir():
     __path__.append(str(Path(__file__).parents[1]))
 
 # Imported on first use, so that the command line starts at once.
-_HOMES = {
-    "InputError": ".source.errors",
-    "Inspiral": "._studies.inspirals.inspiral",
-    "Particle": "._tools.particle",
-    "Result": "._api.result",
-    "Table": "._studies.table",
-    "Unfinished": ".source.errors",
-    "converge": "._studies.convergence",
-    "load": "._api.runs",
-    "load_table": "._studies.table",
-    "parameters": "._tools.parameters",
-    "regularize": "._tools.regularizing",
-    "run": "._api.runs",
-    "sweep": "._studies.sweep",
-    "tabulate": "._studies.tabulation",
+_MODULES = {
+    "._api.result": ["Result"],
+    "._api.runs": ["load", "run"],
+    "._studies.convergence": ["converge"],
+    "._studies.inspirals.inspiral": ["Inspiral"],
+    "._studies.sweep": ["sweep"],
+    "._studies.table": ["Table", "load_table"],
+    "._studies.tabulation": ["tabulate"],
+    "._tools.parameters": ["parameters"],
+    "._tools.particle": ["Particle"],
+    "._tools.regularizing": ["regularize"],
+    ".source.errors": ["InputError", "Unfinished"],
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 
 def __getattr__(name: str) -> Any:

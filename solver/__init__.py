@@ -1,1 +1,1 @@
-"""The evolution of one m-mode. Private: the public names are those of `kerrforce`."""
+"""The evolution of the field. Private: the public names are those of `kerrforce`."""

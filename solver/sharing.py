@@ -1,45 +1,106 @@
-"""How threads share results that are costly and large, and the work of making them."""
+"""How the threads of a run share results that are costly and large, and the work of making them."""
 
+import math
 import threading
+import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, TypeVar
 
 from kerrforce.source.stopping import Stop, until
 
 Value = TypeVar("Value")
 
+_TABLE_BYTES, _GEOMETRY_BYTES = 100e6, 30e6  # for a run's two caches
+_VISITING_BYTES = 100e6  # for those of other processes' runs, for each thread that serves them
+_SLOT_BYTES = 1e4  # are counted for each value, however small
+_THREADS_PER_TABLE = 3  # more threads work on more grids at once
+
 
 @dataclass
-class _Slot(Generic[Value]):
+class _Slot:
     lock: threading.Lock = field(default_factory=threading.Lock)
-    value: Value | None = None
+    value: Any = None
 
 
-class Shared(Generic[Value]):
-    """Keeps the last `size` values. Threads that want the same one wait for it rather than repeat the work."""
+class Shared:
+    """Keeps the latest values, up to a limit on the sum of their `nbytes`, and always the last `least` of them.
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    Threads that want the same value wait for it rather than repeat the work.
+    """
+
+    def __init__(self, limit: float = math.inf, least: int = 2) -> None:
+        self.limit, self.least = limit, least
         self._guard = threading.Lock()
-        self._slots: OrderedDict[Hashable, _Slot[Value]] = OrderedDict()
+        self._slots: OrderedDict[Hashable, _Slot] = OrderedDict()
 
-    def get(self, key: Hashable, make: Callable[[], Value], bulky: bool = False) -> Value:
-        """A `bulky` one takes the room of two."""
+    @property
+    def nbytes(self) -> float:
+        return sum(getattr(slot.value, "nbytes", 0) + _SLOT_BYTES for slot in list(self._slots.values()))
+
+    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """Return the value that is kept under this key, and make it first if there is none."""
         with self._guard:
             slot = self._slots.setdefault(key, _Slot())
             self._slots.move_to_end(key)
-            while len(self._slots) + bulky > self.size:
-                self._slots.popitem(last=False)
         with slot.lock:
             if slot.value is None:
                 slot.value = make()
-            return slot.value
+                self._trim()
+        value: Value = slot.value
+        return value
+
+    def _trim(self) -> None:
+        with self._guard:
+            while self.limit < math.inf and len(self._slots) > self.least and self.nbytes > self.limit:
+                self._slots.popitem(last=False)
+
+
+class RunCache:
+    """All that the modes of one run share. It travels to another process by name, and is filled again there."""
+
+    def __init__(self, name: str | None = None) -> None:
+        self._name, self._guard = name or uuid.uuid4().hex, threading.Lock()
+        self.clear()
 
     def clear(self) -> None:
+        """Free the memory."""
+        self.small = Shared()  # grids, timelines and punctures
+        self.tables, self.geometry = Shared(_TABLE_BYTES), Shared(_GEOMETRY_BYTES)
+        self._paused: dict[Hashable, Any] = {}
+        self._threads: set[int] = set()
+
+    @property
+    def nbytes(self) -> float:
+        return self.small.nbytes + self.tables.nbytes + self.geometry.nbytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _in_this_process, (self._name,)
+
+    def resume(self, key: Hashable) -> Any:
+        """Take out an evolution that was paused under this key, or return None. Only one thread may use it."""
         with self._guard:
-            self._slots.clear()
+            self._threads.add(threading.get_ident())
+            self.tables.least = 2 + len(self._threads) // _THREADS_PER_TABLE
+            return self._paused.pop(key, None)
+
+    def pause(self, key: Hashable, evolution: Any) -> None:
+        """Keep an evolution between two of its slices. There is room for one for each thread."""
+        with self._guard:
+            self._paused[key] = evolution
+            while len(self._paused) > len(self._threads):
+                del self._paused[next(iter(self._paused))]
+
+
+_visiting = Shared()  # the caches of runs that another process is in charge of
+_hosts: set[int] = set()  # the threads that have served those
+
+
+def _in_this_process(name: str) -> RunCache:
+    _hosts.add(threading.get_ident())
+    _visiting.limit = _VISITING_BYTES * len(_hosts)
+    return _visiting.get(name, lambda: RunCache(name))
 
 
 class Chores:
@@ -60,22 +121,3 @@ class Chores:
                             self._left.remove(piece)
                     finally:
                         self._locks[piece].release()
-
-
-class Shelf(Generic[Value]):
-    """Holds values that only one thread may use at a time. Past `size` of them, the oldest is dropped."""
-
-    def __init__(self, size: int = 1) -> None:
-        self.size = size
-        self._guard = threading.Lock()
-        self._values: OrderedDict[Hashable, Value] = OrderedDict()
-
-    def take(self, key: Hashable) -> Value | None:
-        with self._guard:
-            return self._values.pop(key, None)
-
-    def put(self, key: Hashable, value: Value) -> None:
-        with self._guard:
-            self._values[key] = value
-            while len(self._values) > self.size:
-                self._values.popitem(last=False)

@@ -17,6 +17,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # from those that read the cache, and a resumed run would not end with the same bits.
 _OPTIONS = {"nogil": True, "forceinline": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
+compilations: list[str] = []
+"""The names of the kernels that this process has had to compile."""
+
 
 def compiled(function: Function, *uses: ModuleType) -> Function:
     """Compile with numba, cached on disk and free of the GIL.
@@ -33,8 +36,13 @@ def compiled(function: Function, *uses: ModuleType) -> Function:
     function.__qualname__ += "_" + _digest(*homes, *uses)
     kernel = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
-        kernel._cache = KernelCache(function)  # as cache=True does with numba's own class
+        kernel._cache = KernelCache(function, compilations)  # as cache=True does with numba's own class
     return cast(Function, kernel)
+
+
+def compiled_with(*uses: ModuleType) -> Callable[[Function], Function]:
+    """Return a decorator that compiles functions which use these other modules."""
+    return lambda function: compiled(function, *uses)
 
 
 @functools.cache

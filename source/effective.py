@@ -7,8 +7,8 @@ import numpy as np
 
 from .arrays import Array
 from .kerr import WaveOperator
+from .orbits.base import Motion
 from .puncture import PhiDerivative
-from .worldlines.base import Motion
 
 
 class PunctureTerms(NamedTuple):
@@ -27,22 +27,22 @@ def apply_wave_operator(
     r: Array,
     y: Array,
     drift: Array,
-    d_chi: Callable[[Array], Array],
+    d_clock: Callable[[Array], Array],
     d_phi: PhiDerivative,
 ) -> PunctureTerms:
     """Work at points that travel with the particle, where the puncture changes slowly.
 
-    `puncture` is [function, phase, point, phi], from `Puncture.modes` or `Puncture.values`; `d_chi` and
+    `puncture` is [function, phase, point, phi], from `Puncture.modes` or `Puncture.values`; `d_clock` and
     `d_phi` differentiate along its phase and phi axes. The points turn with the particle, and slide with it in s. They
     lie at radius r[phase, point] and at the puncture's y[point], and dr/dt is drift[phase, point]. `wave` is the
     chart's operator at those radii.
     """
     r, drift, sin2 = r[..., None], drift[..., None], (1 - y * y)[:, None]
-    chi_dot, phi_dot, s_dot = (rate[:, None, None] for rate in (motion.chi_dot, motion.phi_dot, motion.s_dot))
+    clock_dot, phi_dot, s_dot = (rate[:, None, None] for rate in (motion.clock_dot, motion.phi_dot, motion.s_dot))
 
     def d_t(f: Array, f_r: Array) -> Array:
-        """But for the points' sliding."""
-        return np.asarray(chi_dot * d_chi(f) - phi_dot * d_phi(f) - drift * f_r)
+        """Return the time derivative at fixed r and phi, without the polar advection term."""
+        return np.asarray(clock_dot * d_clock(f) - phi_dot * d_phi(f) - drift * f_r)
 
     f, f_r, f_rr, polar, *by_s = puncture
     psi, psi_r, psi_rr = r * f, f + r * f_r, 2 * f_r + r * f_rr

@@ -21,8 +21,11 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]) -> None:
+    """It adds the function's name to `compilations` whenever that has had to be compiled."""
+
+    def __init__(self, function: Callable[..., Any], compilations: list[str]) -> None:
         super().__init__(function)
+        self._function_name, self._compilations = function.__name__, compilations
         self._cache_file = _Files(Path(self.cache_path), function.__qualname__)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -32,6 +35,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, kernel: Any) -> None:
+        self._compilations.append(self._function_name)
         with contextlib.suppress(OSError):
             super().save_overload(signature, kernel)
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import binom, roots_legendre
+from numpy.polynomial.legendre import leggauss
 
 from .arrays import Array
 from .compiler import compiled
@@ -29,11 +29,16 @@ _POINTS_AT_ONCE = 64  # whose integrands stay in the cache
 PhiDerivative = Callable[[Array], Array]
 
 
+def _binomial(j: int) -> float:
+    """Return the coefficient of x^j in (1 + x)^(-1/2)."""
+    return float(math.comb(2 * j, j) / (-4) ** j)
+
+
 def _odd_factor(Q: Any, half_cos: Any) -> Any:
     """A periodic stand-in for Q: Q cos(w/2), times a cut series for 1/cos(w/2)."""
     total = 0 * Q
     for j in range(LAST_TAIL // 2, -1, -1):
-        total = total * (-Q * Q) + float(binom(-0.5, j))
+        total = total * (-Q * Q) + _binomial(j)
     return Q * half_cos * total
 
 
@@ -45,7 +50,7 @@ def _gauss(count: int) -> tuple[Array, Array]:
     So Newton's method polishes the nodes in extended precision.
     """
     degree = 2 * count
-    x = roots_legendre(degree)[0][count:].astype(np.longdouble)
+    x: Array = leggauss(degree)[0][count:].astype(np.longdouble)
     for _ in range(2):
         below, top = np.ones_like(x), x
         for k in range(2, degree + 1):
@@ -58,15 +63,16 @@ def _gauss(count: int) -> tuple[Array, Array]:
 class Puncture:
     """The singular field through eps^order, at one moment.
 
-    `modes` and `values` both give four functions: the puncture f, df/dr, d2f/dr2 and d/dy((1 - y^2) df/dy). If the
-    orbit is not `planar`, df/ds and d2f/drds follow. Their last axis carries the dependence on phi.
+    `modes` and `values` both give four functions: the puncture f, df/dr, d2f/dr2 and d/dy((1 - y^2) df/dy).
+    Their last axis carries the dependence on phi.
     """
 
-    def __init__(self, field: SingularField, order: int, planar: bool = True) -> None:
+    functions = 4
+
+    def __init__(self, field: SingularField, order: int) -> None:
         cos = field.space.event.cos_theta
         sin = math.sqrt(1 - cos * cos)
         self._shear_x, self._shear_y = field.shears * [1, -sin]
-        self._functions = 4 if planar else 6
         both = stack([field.S, field.W]).at_zero(0).to(order + 3)
         x, y, Q = (both.algebra.unknowns()[i] for i in range(3))
         theta = (-sin / (1 + cos * y) * (1 - y * y) ** -0.5).integral(1)
@@ -81,7 +87,7 @@ class Puncture:
         numerator = 0 * S
         for j in range(order + 2):
             product = product.keep(degree <= order + 1 + 2 * j)
-            numerator = numerator * rho2 + float(binom(-0.5, j)) * product
+            numerator = numerator * rho2 + _binomial(j) * product
             product = product * S.keep(degree > 2)
 
         def derivative(top: Series, power: int, axis: int) -> Series:
@@ -91,8 +97,8 @@ class Puncture:
         n = 2 * order + 3
         f_x, f_y = derivative(numerator, n, 0), derivative(numerator, n, 1)
         parts = [numerator * rho2 * rho2, f_x * rho2, derivative(f_x, n + 2, 0)]
-        mixed = [] if planar else [derivative(f_y, n + 2, 0)]
-        numerators = stack([*parts, derivative(f_y, n + 2, 1), f_y * rho2, *mixed])
+        parts += [derivative(f_y, n + 2, 1), f_y * rho2, derivative(f_y, n + 2, 0)]
+        numerators = stack(parts[: self.functions + 1])  # the fourth function needs the fifth numerator
         self._power, self._size = n + 4, both.algebra.top + 1
         functions, used = np.nonzero(numerators.coefficients)  # most are zero
         self._terms = np.column_stack([functions, both.algebra.powers[used]]).astype(np.int8)  # a run holds thousands
@@ -102,7 +108,7 @@ class Puncture:
         """The numerators, as even and odd polynomials in Q: [parity, function, power of Q^2, point]."""
         f = _collect(self._terms, self._coefficients, self._size, x.copy(), y.copy())
         f[:, 3] = (1 - y * y) * f[:, 3] - 2 * y * f[:, 4]
-        return np.asarray(f[:, : self._functions])
+        return np.asarray(f[:, : self.functions])
 
     def _gap2(self, x: Array, y: Array) -> Array:
         """rho^2 at Q = 0."""
@@ -113,12 +119,7 @@ class Puncture:
         turned, turned_x = d_phi(f[0]), d_phi(f[1])
         f_r = f[1] - self._shear_x * turned
         f_rr = f[2] - self._shear_x * (turned_x + d_phi(f_r))
-        if self._functions == 4:
-            return np.array([f[0], f_r, f_rr, f[3]])
-        f_y, sin2 = f[4] - self._shear_y * turned, 1 - y * y
-        f_ry = f[5] - self._shear_y * turned_x - self._shear_x * d_phi(f_y)
-        polar = f[3] - self._shear_y * (sin2 * d_phi(f[4] + f_y) - 2 * y * turned)
-        return np.array([f[0], f_r, f_rr, polar, sin2 * f_y, sin2 * f_ry])
+        return np.array([f[0], f_r, f_rr, f[3]])
 
     def modes(self, x: Array, y: Array, m: Array) -> Array:
         """(1/2 pi) times the integrals against exp(-i m w), off the particle: [function, point, m].
@@ -136,7 +137,7 @@ class Puncture:
         even = weights * np.cos(angle)
         odd = weights * _odd_factor(Q, np.cos(w / 2)) * np.sin(angle)
         powers = np.vander(Q * Q, self._size // 2, increasing=True)
-        f = np.empty((self._functions, len(m), len(x)), complex)
+        f = np.empty((self.functions, len(m), len(x)), complex)
         for start in range(0, len(x), _POINTS_AT_ONCE):
             block = slice(start, start + _POINTS_AT_ONCE)
             integrands = powers @ self._in_powers_of_Q(x[block], y[block])  # [parity, function, node, point]
@@ -156,6 +157,20 @@ class Puncture:
         rho2 = self._gap2(x, y) + self._form[2, 2] * Q2
         f = (even + _odd_factor(Q, half_cos) * odd) * rho2 ** (-self._power / 2)
         return self._unsheared(f.coefficients, y[:, None], taylor_derivative)
+
+
+class TiltedPuncture(Puncture):
+    """The puncture of a particle that leaves the equator. Two more functions follow the four: df/ds and d2f/drds."""
+
+    functions = 6
+
+    def _unsheared(self, f: Array, y: Array, d_phi: PhiDerivative) -> Array:
+        _, f_r, f_rr, _ = super()._unsheared(f, y, d_phi)
+        turned, sin2 = d_phi(f[0]), 1 - y * y
+        f_y = f[4] - self._shear_y * turned
+        f_ry = f[5] - self._shear_y * d_phi(f[1]) - self._shear_x * d_phi(f_y)
+        polar = f[3] - self._shear_y * (sin2 * d_phi(f[4] + f_y) - 2 * y * turned)
+        return np.array([f[0], f_r, f_rr, polar, sin2 * f_y, sin2 * f_ry])
 
 
 @compiled

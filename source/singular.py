@@ -11,8 +11,8 @@ import numpy as np
 
 from .arrays import Array
 from .kerr import Chart
+from .orbits.base import Event
 from .series import Series, algebra, contract, cos_sin, matrix_inverse, stack
-from .worldlines.base import Event
 
 # From the changes of (r, theta, u_r, u_theta) to those of (r, theta, phi), and of (u_t, u_r, u_theta, u_phi).
 _TO_POSITION = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 0]])

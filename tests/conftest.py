@@ -1,5 +1,6 @@
 import json
 import logging
+import math
 import sys
 from types import SimpleNamespace
 
@@ -45,6 +46,14 @@ tolerance = 0.5
 """
 
 
+@pytest.fixture(autouse=True, scope="session")
+def no_helpers():
+    """A helper process would not see what a test patches, and the cores are full anyway."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("kerrforce._running.workers._SECONDS_ALONE", math.inf)
+        yield
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys, tmp_path):
     """Runs the command line in this process, in an empty folder."""
@@ -72,7 +81,7 @@ def quick(tmp_path):
 @pytest.fixture
 def no_page(monkeypatch):
     """Spares the seconds that the report's figures take."""
-    monkeypatch.setattr("kerrforce._report.page.html", lambda result: "page")
+    monkeypatch.setattr("kerrforce._report.page.html", lambda *_: "page")
 
 
 @pytest.fixture(scope="session")

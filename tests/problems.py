@@ -1,27 +1,35 @@
-"""The solver's problems, without a config, and a plain long step."""
+"""The solver's problems, with settings that no config gives, and a plain long step."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from kerrforce.solver.problem import Problem
-from kerrforce.solver.steppers.base import Targets
-from kerrforce.solver.steppers.explicit import Explicit
-from kerrforce.solver.steppers.implicit import Implicit
-from kerrforce.solver.steppers.radau import SLOPES, STAGES
-from kerrforce.solver.tables import Source
-from kerrforce.solver.timeline import Schedule
-from kerrforce.source.worldlines.paced import Paced
+from kerrforce._api.runs import blank_record, request_for
+from kerrforce.solver.m_modes import equations
+from kerrforce.solver.m_modes.entries import Entries
+from kerrforce.solver.stepping.contracts import Targets
+from kerrforce.solver.stepping.radau import SLOPES, STAGES
+from kerrforce.solver.stepping.timeline import Schedule
+
+
+def recipe_of(**settings):
+    return blank_record(request_for(settings)).work.recipe
 
 
 def problem_for(
     orbit, order=2, phases=1, tube=0.4, courant=0.9, steady=False, settled=(0.0,) * 4, step=None, **schedule
 ):
-    """With a `step`, it is for the implicit stepper."""
-    worldline = Paced.of(orbit) if step and not orbit.stationary else orbit
-    return Problem(
-        source=Source(worldline=worldline, order=order, tube=tube, phases=phases, long_steps=bool(step)),
-        schedule=Schedule(samples=32 if orbit.stationary else 2 * phases, steady_start=steady, **schedule),
-        method=Implicit(step) if step else Explicit(courant),
+    """With a `step`, it is for the implicit stepper. The source's table has exactly `phases` entries."""
+    recipe = recipe_of(a=orbit.a, p=orbit.p, e=orbit.e, order=order, **{} if step else {"courant": courant})
+    usual = recipe.problem
+    method = replace(usual.method, step=step) if step else usual.method
+    return replace(
+        usual,
+        source=replace(usual.source, entries=Entries(recipe.sampling, phases), tube=tube, block=8),
+        start=equations.steady if steady else usual.start,
+        schedule=Schedule(samples=32 if orbit.stationary else 2 * phases, **schedule),
         targets=Targets(force=settled),
+        **recipe._stepped_by(method) if step and orbit.e else {"method": method},
     )
 
 

@@ -5,8 +5,8 @@ import sys
 import time
 
 
-def launch(*words, **options):
-    command = [sys.executable, "-m", "kerrforce", *map(str, words)]
+def launch(*words, program=("-m", "kerrforce"), **options):
+    command = [sys.executable, *program, *map(str, words)]
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **options)
 
 

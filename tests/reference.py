@@ -38,6 +38,11 @@ def values(result, phases=None):
     return table[:: len(table) // (phases or len(table))]
 
 
+def modes(result):
+    """The records of a result's m-modes."""
+    return [result._record.work.tracks[m].mode for m in range(result.m_max + 1)]
+
+
 def scale(table, periapsis):
     return np.maximum(abs(table).max(axis=0), [0, 0, periapsis**-5, 0])
 

@@ -1,5 +1,6 @@
 """What the self-force does to the particle, in units of q^2/mu, where mu is its rest mass."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -7,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from kerrforce.source.arrays import Array
-from kerrforce.source.worldlines import EquatorialOrbit, InclinedOrbit
+from kerrforce.source.kerr import Chart
+from kerrforce.source.orbits import BoundOrbit
+from kerrforce.source.orbits.base import motion_through
+from kerrforce.source.sampling import Sampled
 
+from .meshes import Mesh
 from .values import as_force
 
 RATES = ("E", "L", "Q", "p", "e", "x")
 _MIRRORED = ("f_phi", "L_rate", "x_rate")
-
-Response = Callable[[Array], dict[str, Array]]
-"""From the force[..., quantity] at some phases of a prograde orbit, to its effects there."""
 
 
 @dataclass(frozen=True)
@@ -51,55 +53,47 @@ class Effects(EffectValues):
         self.error = error
 
 
-def effects(
-    shown: tuple[Response, Array],
-    fine: tuple[Response, Array],
-    error: Array,
-    mean: Callable[[Array], Array],
-    sense: float,
-    shift_per_F_r: float | None,
+def effects_of(
+    fine: Sampled, mesh: Mesh, error: Array, sense: float, frequency_shift: Callable[[float], float | None]
 ) -> Effects:
-    """The arrays come from the force that is `shown`, and the means from the `fine` one. `sense` -1 mirrors them."""
-    values, bounds = _with_bounds(*shown, error, sense)
-    fine_values, fine_bounds = _with_bounds(*fine, error, sense)
-    force, force_error = as_force(shown[1]), as_force(error)
+    """Return the effects of a force with these errors: arrays on a mesh, and means from the force's own samples.
+
+    The force is that on the orbit which moves towards larger phi, and `sense` -1 mirrors its effects.
+    """
+    shown, places = mesh.shown(fine), np.meshgrid(*mesh.phases.values(), indexing="ij")
+    values, bounds = _with_bounds(functools.partial(response, mesh.orbit, *places), shown, error, sense)
+    at_samples = _with_bounds(functools.partial(response, mesh.orbit, *fine.phases.values()), fine.values, error, sense)
+    force, force_error = as_force(shown), as_force(error)
     values["mass_change"] = force.Phi.flat[0] - force.Phi
     bounds["mass_change"] = np.full(force.Phi.shape, 2 * force_error.Phi)
     bounds["mass_change"].flat[0] = 0
-    shift = shift_error = None
-    if shift_per_F_r is not None:
-        shift = shift_per_F_r * float(force.F_r.flat[0])
-        shift_error = abs(shift_per_F_r) * float(force_error.F_r)
 
-    def with_means(arrays: dict[str, Array], along: dict[str, Array]) -> dict[str, Any]:
-        return arrays | {f"mean_{name}_rate": float(mean(along[f"{name}_rate"])) for name in RATES}
+    def with_means(arrays: dict[str, Array], sampled: dict[str, Array]) -> dict[str, Any]:
+        return arrays | {f"mean_{name}_rate": float(fine.like(sampled[f"{name}_rate"]).mean()) for name in RATES}
 
-    errors = EffectValues(**with_means(bounds, fine_bounds), frequency_shift=shift_error)
-    return Effects(errors, **with_means(values, fine_values), frequency_shift=shift)
+    shift, shift_error = frequency_shift(float(force.F_r.flat[0])), frequency_shift(float(force_error.F_r))
+    errors = EffectValues(**with_means(bounds, at_samples[1]), frequency_shift=shift_error and abs(shift_error))
+    return Effects(errors, **with_means(values, at_samples[0]), frequency_shift=shift)
 
 
 def _with_bounds(
-    response: Response, force: Array, error: Array, sense: float
+    effects: Callable[..., dict[str, Array]], force: Array, error: Array, sense: float
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Each effect is linear in the force, so its error is the sum of the sizes of its responses to each error."""
-    values = response(force)
-    to_errors = [response(np.broadcast_to(alone, force.shape)) for alone in np.diag(error)]
+    """Return the effects of a force, and their errors.
+
+    Each effect is linear in the force, so its error is the sum of the sizes of its responses to each error.
+    """
+    values = effects(force=force)
+    to_errors = [effects(force=np.broadcast_to(alone, force.shape)) for alone in np.diag(error)]
     bounds = {name: np.sum([abs(effect[name]) for effect in to_errors], axis=0) for name in values}
     return values | {name: sense * values[name] + 0.0 for name in _MIRRORED}, bounds
 
 
-def in_the_plane(orbit: EquatorialOrbit, chi: Array, force: Array) -> dict[str, Array]:
-    """An equatorial orbit stays so: Q and x do not change."""
-    now, (along, (f_t, f_r, f_phi)) = orbit.motion(chi), orbit.projected(chi, force)
-    E_rate, L_rate = -f_t * now.proper_dot, f_phi * now.proper_dot
-    p_rate, e_rate = orbit.element_rates(chi, E_rate, L_rate, f_r * now.proper_dot)
-    projected = {"f_t": f_t, "f_r": f_r, "f_phi": f_phi, "mass_rate": -along}
-    unchanged = {name: np.zeros_like(along) for name in ("f_theta", "Q_rate", "x_rate")}
-    return projected | unchanged | {"E_rate": E_rate, "L_rate": L_rate, "p_rate": p_rate, "e_rate": e_rate}
-
-
-def on_the_torus(orbit: InclinedOrbit, chi: Array, psi: Array, force: Array) -> dict[str, Array]:
-    along, f = orbit.projected(chi, psi, force)
-    rates = orbit.rates(chi, psi, f * orbit.motion_at(chi, psi).proper_dot)
-    projected = dict(zip(("f_t", "f_r", "f_phi", "f_theta"), f, strict=True)) | {"mass_rate": -along}
+def response(orbit: BoundOrbit, chi: Array, psi: Array | float = 0, *, force: Array) -> dict[str, Array]:
+    """Return the projected force and the rates that go with it, from the force[..., quantity] at these phases."""
+    point, chi_rate, _ = orbit.point_at(chi, psi)
+    along, f = orbit.projected(point, force)
+    redshift = motion_through(point, chi_rate, orbit.E, orbit.L, Chart(orbit.a)).proper_dot
+    rates = orbit.element_rates(chi, psi, np.array(f) * redshift)
+    projected = dict(zip(("f_t", "f_r", "f_phi", "f_theta"), np.array(f) + 0.0, strict=True)) | {"mass_rate": -along}
     return projected | {f"{name}_rate": rate for name, rate in rates.items()}

@@ -1,13 +1,20 @@
-"""From a record to the solution for its kind of orbit."""
+"""From an outcome to the solution for its kind of orbit."""
 
-from kerrforce._accuracy.record import Record
+from kerrforce._outcome import Outcome
+from kerrforce.source.orbits import CircularOrbit, EccentricOrbit, InclinedOrbit, Orbit, SphericalOrbit, UnboundOrbit
 
-from .bound import Equatorial, Inclined
-from .passage import Passage
-from .solution import Solution
+from .bound import Circular, Eccentric, Inclined
+from .passage import Unbound
+from .solution import Origin, Solution
+
+SOLUTIONS: dict[type[Orbit], type[Solution]] = {
+    CircularOrbit: Circular,
+    EccentricOrbit: Eccentric,
+    SphericalOrbit: Inclined,
+    InclinedOrbit: Inclined,
+    UnboundOrbit: Unbound,
+}
 
 
-def solution_of(record: Record, tail: int | None = None, m_max: int | None = None) -> Solution:
-    worldline = record.recipe.worldline
-    kind = Passage if not worldline.repeats else Equatorial if worldline.planar else Inclined
-    return kind(record, tail, m_max)
+def solution_of(outcome: Outcome, origin: Origin) -> Solution:
+    return SOLUTIONS[type(outcome.force.sampling.clock.orbit)](outcome, origin)

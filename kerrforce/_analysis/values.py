@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from kerrforce.source.arrays import Array
 
@@ -19,7 +19,7 @@ class Force(NamedTuple, Generic[Value]):
 
 
 class InclinedForce(NamedTuple, Generic[Value]):
-    """The same off the equator. F_theta comes last, so that the others keep their places."""
+    """The regular field and its gradient off the equator. F_theta comes last, so that the others keep their places."""
 
     Phi: Value
     F_t: Value
@@ -29,11 +29,13 @@ class InclinedForce(NamedTuple, Generic[Value]):
 
 
 AnyForce = Force[Value] | InclinedForce[Value]
+_BY_LENGTH: dict[int, Any] = {len(kind._fields): kind for kind in (Force, InclinedForce)}
 
 
 def force_of(values: Iterable[Value]) -> AnyForce[Value]:
     parts = tuple(values)
-    return Force(*parts) if len(parts) == len(Force._fields) else InclinedForce(*parts)
+    force: AnyForce[Value] = _BY_LENGTH[len(parts)](*parts)
+    return force
 
 
 def as_force(values: Array) -> AnyForce[Array]:

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kerrforce._accuracy.record import Record
 from kerrforce._analysis.effects import Effects
 from kerrforce._analysis.kinds import solution_of
+from kerrforce._analysis.solution import Origin
 from kerrforce._analysis.values import AnyForce, Balance, as_force
 from kerrforce._basics import arguments
-from kerrforce._report import data, figures, page, summary
+from kerrforce._report import data, figures, layouts, page
+from kerrforce._storage.record import Record
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 
@@ -31,12 +32,17 @@ class Result:
     def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
         if not isinstance(record, Record):
             raise InputError("A Result is not made directly. Call kerrforce.run or kerrforce.load.")
-        self._solution = solution = solution_of(record, tail, m_max)
-        self.name, self.partial, self.orbit = record.name, solution.partial, solution.orbit
-        self.order, self.tail, self.m_max = record.settings.order, solution.budget.tail, solution.m_max
-        self.chi, self.t, self.r = solution.chi.copy(), solution.t.copy(), solution.r.copy()
-        self.Phi, self.F_t, self.F_r, self.F_phi, *polar = np.moveaxis(solution.force, -1, 0).copy()
-        self.psi, self.F_theta = deepcopy(solution.phases.get("psi")), polar[0] if polar else None
+        outcome = record.work.outcome(record.chosen, tail, m_max)
+        self._record = record
+        self._solution = solution = solution_of(
+            outcome, Origin(record.name, record.given, record.versions, record.complete)
+        )
+        self.name, self.partial, self.orbit = record.name, not record.complete, solution.orbit
+        self.order, self.tail, self.m_max = outcome.order, outcome.tail, solution.m_max
+        mesh = solution.mesh
+        self.chi, self.psi, self.t, self.r = deepcopy((mesh.chi, mesh.phases.get("psi"), mesh.t, mesh.r))
+        force = as_force(solution.force.copy(order="F"))
+        (self.Phi, self.F_t, self.F_r, self.F_phi), self.F_theta = force[:4], getattr(force, "F_theta", None)
         self.modes = np.rec.fromarrays(
             list(as_force(solution.force_by_mode)), [(name, float) for name in solution.quantities]
         )
@@ -96,9 +102,9 @@ class Result:
         if (chi is None) == (t is None) or not (t is None or psi is None):
             raise InputError("Give either chi or t, as in result.at(chi=1.0) or result.at(t=50). psi goes with chi.")
         if t is not None:
-            return as_force(self._solution.at_times(arguments.real("t", t)))
+            return as_force(self._solution.fine.at_times(arguments.real("t", t)))
         chi, psi = (arguments.real("chi", chi), None) if psi is None else arguments.reals(chi=chi, psi=psi)
-        return as_force(self._solution.at_phases(chi, psi))
+        return as_force(self._solution.fine.at(chi, psi))
 
     def waveform(self, u: ArrayLike, theta: ArrayLike = np.pi / 2, phi: ArrayLike = 0.0) -> Array:
         """r Phi at null infinity, at these retarded times and angles, which broadcast.
@@ -120,7 +126,7 @@ class Result:
         return figures.draw(self._solution, figure, ax)
 
     def __repr__(self) -> str:
-        return summary.brief(self._solution)
+        return layouts.brief(self._solution)
 
     def _repr_html_(self) -> str:
         return page.card(self._solution)

@@ -1,24 +1,27 @@
 """From a request to a result: the one path that `run`, `sweep` and the command line share."""
 
+import contextlib
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from kerrforce._accuracy.record import Record
+from kerrforce import _schemes
+from kerrforce._analysis.solution import Solution
 from kerrforce._basics import arguments
 from kerrforce._basics.blas import one_blas_thread
 from kerrforce._basics.files import locked
 from kerrforce._config.kerrgeopy import kerrgeopy_elements
 from kerrforce._config.request import Request
-from kerrforce._config.resolve import resolve
+from kerrforce._planning.forecast import Forecast
+from kerrforce._planning.planner import Planner, Policy
 from kerrforce._report import page
 from kerrforce._running.control import Control
-from kerrforce._running.cost import memory_explained
-from kerrforce._running.runner import Runner
 from kerrforce._running.workers import Workers, open_workers
 from kerrforce._storage.folder import Folder
+from kerrforce._storage.record import Record
+from kerrforce.source.errors import OutOfMemory
 
 from .result import Result
 
@@ -52,7 +55,7 @@ def run(
 
 def load(path: PathLike, *, tail: int | None = None, m_max: int | None = None) -> Result:
     """Rebuild a result from a run's folder or its modes.h5, perhaps with another last tail or fewer modes."""
-    record = Folder.find(arguments.path("path", path)).load()
+    record = stored_run(arguments.path("path", path)).load()
     with one_blas_thread():  # as in a run, so that the bits are the same
         return Result(record, tail, m_max)
 
@@ -73,9 +76,25 @@ def request_for(config: Any) -> Request:
 
 
 def blank_record(request: Request) -> Record:
-    """Check a request. Every complaint about it is made here, before any work."""
-    recipe = resolve(request.check_single())
-    return Record.blank(request.name, request.given, request.chosen, recipe)
+    """Return the record of a run that is still to begin. Every complaint about the request is made here."""
+    work = _schemes.begin(request.check_single())  # first, since only checked values can be written out
+    return Record(request.name, request.given, request.chosen, work)
+
+
+def stored_run(path: Path) -> Folder:
+    """Return the run at this path, which is its folder or its file of modes."""
+    return Folder.find(path, _schemes.read)
+
+
+def carry_out(record: Record, policies: Iterable[Policy], planner: Planner) -> None:
+    """Follow some policies for a record's work. A lack of memory becomes an error that says what to lower."""
+    quicker, smaller = record.work.savings
+    try:
+        planner.carry_out(record, policies, Forecast(planner.workers, quicker, smaller))
+    except MemoryError as error:
+        raise OutOfMemory(f"The run is out of memory. {smaller}") from error
+    finally:
+        record.work.release()
 
 
 def compute(
@@ -84,19 +103,18 @@ def compute(
     control: Control,
     path: Path | None,
     force: bool = False,
-    report: bool = True,
+    write: Callable[[Solution, Path], object] | None = page.write_missing,
 ) -> Result:
-    if path is None:
-        with memory_explained(record.recipe):
-            Runner(record, workers, control).run()
-            return Result(record)
-    folder = Folder(path)
-    with locked(path), memory_explained(record.recipe):
-        record = folder.begin(record, force)
+    """Bring a run to its end. With a `path` it is saved and resumed there, and `write` adds its reports."""
+    folder = Folder(path, _schemes.read) if path else None
+    with locked(path) if path else contextlib.nullcontext():
+        record = folder.begin(record, force) if folder else record
         if not record.complete:
-            Runner(record, workers, control, folder).run()
-            folder.rewrite(record)
+            carry_out(record, record.work.policies(), Planner(workers, control, folder))
+            record.complete = True
+            if folder:
+                folder.rewrite(record)
         result = Result(record)
-        if report and not (folder.table.exists() and folder.page.exists()):
-            page.write(result._solution, path)
+        if path and write:
+            write(result._solution, path)
     return result

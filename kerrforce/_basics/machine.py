@@ -25,8 +25,25 @@ def available_memory() -> float:
     with contextlib.suppress(ImportError):  # Windows has neither of these
         import resource
 
-        limits += [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_AS)[0]]
-    return min(limit for limit in limits if limit > 0)
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            mapped, resident = _memory_in_use()
+            limits.append(addresses - (mapped - resident))
+    return min(limits)
+
+
+def resident_memory() -> float:
+    """Return the bytes that this process holds in memory, or 0 on a system that does not tell."""
+    return _memory_in_use()[1]
+
+
+def _memory_in_use() -> tuple[int, int]:
+    """Return the bytes that this process has addresses for, and those of them that are resident."""
+    try:
+        mapped, resident, *_ = map(int, Path("/proc/self/statm").read_text().split())
+    except OSError:
+        return 0, 0
+    return mapped * os.sysconf("SC_PAGE_SIZE"), resident * os.sysconf("SC_PAGE_SIZE")
 
 
 def _cgroup_limits(controller: str, *versions: list[str]) -> Iterator[list[int]]:

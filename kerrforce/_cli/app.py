@@ -1,5 +1,7 @@
 """The program: its commands, and the exit status of each kind of failure."""
 
+import atexit
+import gc
 import logging
 import sys
 from typing import Annotated
@@ -13,19 +15,11 @@ from kerrforce.source.errors import Fault, InputError, NotFinite, OutOfMemory, U
 from . import inspirals, runs, studies, supervision, tools
 from .terminal import BAD_INPUT, FAILED, UNFINISHED, Notes, escape_what_cannot_be_shown, say
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # imports make many objects, and next to no garbage
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
-    runs.init,
-    runs.run,
-    runs.report,
-    runs.plot,
-    studies.converge,
-    studies.sweep,
-    inspirals.table,
-    inspirals.inspiral,
-    tools.params,
-    tools.regularize,
-):
+_COMMANDS = runs.init, runs.run, runs.report, runs.plot, studies.converge, studies.sweep, studies.table
+for command in *_COMMANDS, inspirals.inspiral, tools.params, tools.regularize:
     app.command()(command)
 
 
@@ -44,6 +38,8 @@ def script() -> None:
     """The command as a process of its own."""
     supervision.owns_process = True
     escape_what_cannot_be_shown()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # the last collection would only delay the exit
     main()
 
 

@@ -1,61 +1,12 @@
-"""The commands that lead from forces to orbits: table and inspiral."""
+"""The command that leads from a table of forces to an orbit: inspiral."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from kerrforce._basics.arguments import from_disk
-
-from .options import (
-    Config,
-    Force,
-    Jobs,
-    Json,
-    Out,
-    Overrides,
-    Scheduler,
-    Shard,
-    WallLimit,
-    expanded,
-    request_from,
-    share_of,
-)
-from .supervision import supervised
+from .options import Force, Json, expanded
 from .terminal import print_json, print_table, say
-
-
-def table(
-    config: Config,
-    out: Out = None,
-    overrides: Overrides = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    wall_limit: WallLimit = None,
-    shard: Shard = None,
-    force: Force = False,
-    as_json: Json = False,
-) -> None:
-    """Compute and fit the force over the region under [table]. An unfinished table is resumed."""
-    request, share = request_from(config, overrides), share_of(shard, force)
-    request.check_table()  # before the slow imports
-    with supervised(wall_limit) as control:
-        from kerrforce._running.workers import open_workers
-        from kerrforce._studies.tabulation import Tabulation
-
-        plan, folder = Tabulation.of(request), out or request.default_folder
-        with open_workers(jobs, scheduler) as workers:
-            found = plan.run(folder, workers, control, force, share)
-    if as_json:
-        print_json({"complete": bool(found), "folder": from_disk(str(folder))} | (found.to_dict() if found else {}))
-    elif found:
-        print(found)
-    if not found:
-        say("This shard has done its share of a round. Submit the shards again, or finish without --shard.")
-        return
-    for note in found.notes:
-        say(f"Note: {note}")
-    say(f"See {folder / 'table.h5'}. Next: kerrforce inspiral {folder} --p P --e E --ratio R")
 
 
 def inspiral(

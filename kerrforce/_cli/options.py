@@ -34,9 +34,6 @@ WallLimit = Annotated[
 Shard = Annotated[str | None, Option(metavar="I/N", help="In a job array: do every Nth orbit, from I = 0.")]
 Force = Annotated[bool, Option("--force", help="Replace results that are already there.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-FigureFolder = Annotated[
-    Path | None, Option(metavar="DIR", callback=expanded, help="Where to write. Default: DIR/figures.")
-]
 
 
 def request_from(config: Path, overrides: list[str] | None) -> "Request":

@@ -11,8 +11,8 @@ from kerrforce._report.summary import Table
 from kerrforce._tools.parameters import parameters
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
-from kerrforce.source.fourier import uniform_phases
-from kerrforce.source.worldlines import unbound_orbit
+from kerrforce.source.orbits import unbound_orbit
+from kerrforce.source.sampling.fourier import uniform_phases
 
 _MOST_POINTS = 4096
 

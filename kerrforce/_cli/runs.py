@@ -9,21 +9,12 @@ import typer
 from typer import Argument, Option
 
 from kerrforce._basics.files import make_folder, refuse_to_overwrite, write_file
+from kerrforce._basics.helper import Helper
+from kerrforce._basics.machine import available_cpus
 from kerrforce.source.errors import InputError
 
-from .options import (
-    Config,
-    FigureFolder,
-    Force,
-    Jobs,
-    Json,
-    Out,
-    Overrides,
-    RunFolder,
-    Scheduler,
-    WallLimit,
-    request_from,
-)
+from . import supervision
+from .options import Config, Force, Jobs, Json, Out, Overrides, RunFolder, Scheduler, WallLimit, expanded, request_from
 from .supervision import supervised
 from .terminal import FAILED, print_json, print_table, say
 
@@ -32,13 +23,13 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 8  # of the force along the orbit
 _PRINT_DPI = 300
+_READY_TO_DRAW = "import scipy.interpolate, kerrforce._api.runs, kerrforce._report.drawing as d; d.rehearse()"
 
 
 def init(example: Annotated[str, Argument(help="Which example.")] = "circular", force: Force = False) -> None:
     """Write an example: circular, eccentric, inclined, scattering, precise, sweep, table, ringing, wide or extreme."""
-    examples = {
-        file.name: file for file in resources.files("kerrforce.configs").iterdir() if file.name.endswith(".toml")
-    }
+    files = resources.files("kerrforce.configs").iterdir()
+    examples = {file.name: file for file in files if file.name.endswith(".toml")}
     path = Path(example.lower().removesuffix(".toml") + ".toml")
     if str(path) not in examples:
         names = ", ".join(sorted(name.removesuffix(".toml") for name in examples))
@@ -49,14 +40,14 @@ def init(example: Annotated[str, Argument(help="Which example.")] = "circular", 
 
 
 def _show(solution: "Solution", as_json: bool) -> None:
-    from kerrforce._report import data, summary
+    from kerrforce._report import data, layouts
 
     if as_json:
         print_json(data.to_dict(solution))
     else:
-        print(summary.title(solution))
-        print_table(summary.answer(solution, _ROWS_SHOWN))
-        for table in summary.tables(solution).values():
+        print(layouts.title(solution))
+        print_table(layouts.layout_of(solution).force(solution, _ROWS_SHOWN))
+        for table in layouts.tables(solution).values():
             print_table(table)
     for note in solution.notes:
         say(f"Note: {note}")
@@ -70,20 +61,26 @@ def run(
     scheduler: Scheduler = None,
     wall_limit: WallLimit = None,
     force: Force = False,
+    with_page: Annotated[bool, Option("--report/--no-report", help="Whether to draw report.html.")] = True,
     as_json: Json = False,
 ) -> None:
     """Evolve the modes and report the force. An unfinished run is resumed."""
     with supervised(wall_limit) as control:
         request = request_from(config, overrides)
         request.check_single()  # before the slow imports
+        has_a_spare_core = supervision.owns_process and min(jobs or 2, available_cpus()) > 1
+        helper = Helper(_READY_TO_DRAW) if with_page and has_a_spare_core else None  # it loads while the modes run
         from kerrforce._api.runs import blank_record, compute
+        from kerrforce._report import page
         from kerrforce._running.workers import open_workers
 
         record, folder = blank_record(request), out or request.default_folder
+        write = functools.partial(page.write_missing, with_page=with_page, helper=helper)
         with open_workers(jobs, scheduler) as workers:
-            result = compute(record, workers, control, folder, force)
+            result = compute(record, workers, control, folder, force, write)
     _show(result._solution, as_json)
-    say(f"See {folder / 'report.html'}, with selfforce.csv and modes.h5 beside it.")
+    first, others = ("report.html", "selfforce.csv and modes.h5") if with_page else ("selfforce.csv", "modes.h5")
+    say(f"See {folder / first}, with {others} beside it.")
 
 
 def report(
@@ -93,36 +90,36 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Rebuild the result from modes.h5. With --tail or --m-max, the files get names of their own."""
-    from kerrforce._api.runs import load
+    from kerrforce._api.runs import load, stored_run
+    from kerrforce._basics.blas import one_blas_thread
     from kerrforce._report import page
-    from kerrforce._storage.folder import Folder
 
-    stored = Folder.find(folder)
+    stored = stored_run(folder)
     solution = load(folder, tail=tail, m_max=m_max)._solution
     suffix = ("" if tail is None else f"-tail{tail}") + ("" if m_max is None else f"-m{m_max}")
     _show(solution, as_json)
-    say("Wrote {} and {}.".format(*page.write(solution, stored.path, suffix)))
+    with one_blas_thread():  # as in a run, so that the table has the same bits
+        say("Wrote {} and {}.".format(*page.write(solution, stored.path, suffix)))
 
 
 def plot(
     folder: RunFolder,
     kind: Annotated[str, Option("--format", help="pdf or png.")] = "pdf",
-    out: FigureFolder = None,
+    out: Annotated[Path | None, Option(metavar="DIR", callback=expanded, help="Default: DIR/figures.")] = None,
     force: Force = False,
 ) -> None:
     """Write each figure of a run to a file, and the animation if the run kept snapshots."""
-    from kerrforce._api.runs import load
+    from kerrforce._api.runs import load, stored_run
     from kerrforce._report.animation import animation
     from kerrforce._report.drawing import drawn, drawn_as_styled
     from kerrforce._report.figures import figures_of, image
-    from kerrforce._storage.folder import Folder
 
     kind = kind.lower()
     if kind not in ("pdf", "png"):
         raise InputError(f"--format {kind} is not known. Choose pdf or png.")
-    stored = Folder.find(folder)
+    stored = stored_run(folder)
     solution = load(folder)._solution
-    out = out or stored.path / ("figures-partial" if solution.partial else "figures")
+    out = out or stored.path / ("figures" if solution.origin.complete else "figures-partial")
     paths, film = {name: out / f"{name}.{kind}" for name in figures_of(solution)}, out / "animation.gif"
     refuse_to_overwrite(paths.values(), force)
     make_folder(out)

@@ -1,4 +1,4 @@
-"""The commands for many runs: converge and sweep."""
+"""The commands for many runs: converge, sweep and table."""
 
 from typing import Annotated
 
@@ -63,3 +63,36 @@ def sweep(
         print_json({"done": len(rows) - len(failed), "failed": len(failed), "folder": from_disk(str(folder))})
     ending = "When every shard has ended, run the sweep without --shard." if shard else f"See {folder / 'sweep.csv'}."
     say(f"{len(rows) - len(failed)} orbits done, {len(failed)} failed. {ending}")
+
+
+def table(
+    config: Config,
+    out: Out = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    wall_limit: WallLimit = None,
+    shard: Shard = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Compute and fit the force over the region under [table]. An unfinished table is resumed."""
+    request, share = request_from(config, overrides), share_of(shard, force)
+    request.check_table()  # before the slow imports
+    with supervised(wall_limit) as control:
+        from kerrforce._running.workers import open_workers
+        from kerrforce._studies.tabulation import Tabulation
+
+        plan, folder = Tabulation.of(request), out or request.default_folder
+        with open_workers(jobs, scheduler) as workers:
+            found = plan.run(folder, workers, control, force, share)
+    if as_json:
+        print_json({"complete": bool(found), "folder": from_disk(str(folder))} | (found.to_dict() if found else {}))
+    elif found:
+        print(found)
+    if not found:
+        say("This shard has done its share of a round. Submit the shards again, or finish without --shard.")
+        return
+    for note in found.notes:
+        say(f"Note: {note}")
+    say(f"See {folder / 'table.h5'}. Next: kerrforce inspiral {folder} --p P --e E --ratio R")

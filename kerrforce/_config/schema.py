@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from kerrforce.source.errors import InputError
-from kerrforce.source.worldlines import Orbit, bound_orbit, unbound_orbit
+from kerrforce.source.orbits import Orbit, orbit_of
 
 MOST_PHASES, MOST_STRANDS = 1024, 255
 _NARROWEST = 0.001  # range of a table. Its orbits are rounded to six decimals
@@ -100,14 +100,8 @@ class OrbitSettings(_Section):
     b: Annotated[Number, Field(gt=0, le=1000000)] | None = None
 
     def prograde(self) -> Orbit:
-        if self.v and self.b:
-            if abs(self.x) < 1:
-                raise InputError(
-                    f"x = {self.x:g} cannot be used with v and b, which give an equatorial orbit. Choose 1 or -1."
-                )
-            return unbound_orbit(self.a, self.v, self.b, self.x)
-        assert self.p is not None
-        return bound_orbit(self.a, self.p, self.e, self.x)
+        """Return the orbit, or its mirror image if that is the one that moves towards larger phi."""
+        return orbit_of(self.a, self.p, self.e, self.x, self.v, self.b)
 
 
 class SourceSettings(_Section):
@@ -164,13 +158,6 @@ class Config(_Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.orbit.prograde()  # refuses an orbit that does not exist
-        if self.evolution.start_radius and not self.orbit.v:
-            raise InputError("evolution.start_radius is for unbound orbits. Leave it out, or give v and b.")
-        if self.source.strands and (abs(self.orbit.x) == 1 or not self.orbit.e):
-            raise InputError(
-                f"source.strands = {self.source.strands} is for orbits that are both inclined and eccentric. "
-                "Leave it out."
-            )
         if self.evolution.duration == 0 and self.evolution.start != "steady":
             raise InputError(
                 'evolution.duration = 0 takes no steps, which needs start = "steady" and a circular orbit. '

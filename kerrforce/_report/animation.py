@@ -5,7 +5,6 @@ import io
 import numpy as np
 
 from kerrforce._analysis.solution import Solution
-from kerrforce._analysis.waves import equatorial_frames
 from kerrforce.source.kerr import horizon
 
 from .drawing import rendered
@@ -23,13 +22,11 @@ def animation(solution: Solution) -> bytes | None:
     from matplotlib.patches import Circle
     from PIL import Image
 
-    if not solution.settings.snapshot_interval:
+    if not solution.outcome.frames:
         return None
     plus, phi = horizon(solution.orbit.a), np.linspace(0, 2 * np.pi, _AZIMUTHS)
-    r = np.linspace(plus, _REACH * solution.r.max(), _RADII)
-    times, particle, frames = equatorial_frames(
-        solution.record.recipe.problem.source, solution.modes, r, phi, _MOST_FRAMES
-    )
+    r = np.linspace(plus, _REACH * solution.mesh.r.max(), _RADII)
+    times, particle, frames = solution.outcome.frames(r, phi, _MOST_FRAMES)
     if not len(times):
         return None
     figure = Figure(figsize=(5.6, 4.4), layout="constrained")

@@ -1,31 +1,24 @@
 """The curves that every kind of orbit has. Each kind chooses where to sample them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from kerrforce._analysis.solution import Solution, split
 from kerrforce.source.arrays import Array
 from kerrforce.source.kerr import horizon
 
-from .drawing import legend
+from .drawing import Axes, legend
 from .summary import SYMBOLS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _OBSERVERS = 90, 45, 0  # polar angles, in degrees
 _WIDEST_LEGEND = 3  # columns that fit over the axes at the usual size
 
 
-def in_the_plane(solution: Solution, ax: Axes, clock: Array) -> tuple[Array, Array]:
+def in_the_plane(solution: Solution, ax: Axes, phase: Array) -> tuple[Array, Array]:
     """An equatorial path, its periapsis and the horizon. Gives the x and y of the path."""
     from matplotlib.patches import Circle
 
-    orbit = solution.worldline
-    r, phi = orbit.motion(clock).r, solution.sense * orbit.elapsed(clock)[1]
+    orbit = solution.prograde
+    r, phi = orbit.motion(phase).r, solution.sense * orbit.elapsed(phase)[1]
     x, y = r * np.cos(phi), r * np.sin(phi)
     ax.plot(x, y, lw=1)
     ax.plot(orbit.periapsis, 0, "o")

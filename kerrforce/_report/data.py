@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kerrforce._analysis.effects import RATES, EffectValues
 from kerrforce._analysis.solution import Solution
 from kerrforce._analysis.values import AnyForce, as_force
 from kerrforce._basics.files import csv_text
 from kerrforce.source.arrays import Array
+
+from .layouts import layout_of
 
 if TYPE_CHECKING:
     import xarray
@@ -22,58 +22,34 @@ def as_lists(force: AnyForce[Array]) -> dict[str, list[Any]]:
     return {name: values.tolist() for name, values in force._asdict().items()}
 
 
-def _rates(effects: EffectValues) -> dict[str, float | None]:
-    means = {name: getattr(effects, f"mean_{name}_rate") for name in RATES}
-    return {name: mean if math.isfinite(mean) else None for name, mean in means.items()}
-
-
-def _outcome(solution: Solution) -> dict[str, Any]:
-    """What the force does to the orbit."""
-    if solution.scattering:
-        return {"scattering": dataclasses.asdict(solution.scattering)}
-    return {"rates": _rates(solution.effects) | {"error": _rates(solution.effects.error)}}
-
-
-def angles(solution: Solution) -> dict[str, float]:
-    """Flat names for the angle of an unbound orbit, its corrections and their errors."""
-    if not (found := solution.scattering):
-        return {}
-    corrections = {f"angle_{part}": getattr(found, part) for part in solution.parts}
-    return (
-        {"angle": found.angle}
-        | corrections
-        | {f"angle_{part}_error": getattr(found.error, part) for part in solution.parts}
-    )
-
-
 def to_dict(solution: Solution) -> dict[str, Any]:
     return {
         "orbit": dataclasses.asdict(solution.orbit),
-        **{name: phases.tolist() for name, phases in solution.phases.items()},
-        "t": solution.t.tolist(),
-        "r": solution.r.tolist(),
+        **{name: phases.tolist() for name, phases in solution.mesh.phases.items()},
+        "t": solution.mesh.t.tolist(),
+        "r": solution.mesh.r.tolist(),
         **as_lists(as_force(solution.force)),
         "error": solution.error._asdict(),
         "budget": {name: part._asdict() for name, part in solution.errors.items()},
         "flux": solution.flux._asdict(),
         "flux_error": solution.flux_error._asdict(),
         "balance": {name: balance._asdict() for name, balance in solution.balance.items()},
-        **_outcome(solution),
+        **layout_of(solution).json(solution),
         **{name: as_lists(part) for name, part in solution.parts.items()},
         "partial_sums": {str(last): as_lists(total) for last, total in solution.partial_sums.items()},
-        "order": solution.settings.order,
-        "tail": solution.budget.tail,
+        "order": solution.outcome.order,
+        "tail": solution.outcome.tail,
         "m_max": solution.m_max,
-        "partial": solution.partial,
+        "partial": not solution.origin.complete,
         "notes": solution.notes,
-        "versions": list(solution.record.versions),
+        "versions": list(solution.origin.versions),
     }
 
 
 def _coordinates(solution: Solution) -> dict[str, tuple[str, Array]]:
     """Each with the phase that it follows."""
-    along_chi = {"t": ("chi", solution.t), "r": ("chi", solution.r)}
-    return {name: (name, phases) for name, phases in solution.phases.items()} | along_chi
+    along_chi = {"t": ("chi", solution.mesh.t), "r": ("chi", solution.mesh.r)}
+    return {name: (name, phases) for name, phases in solution.mesh.phases.items()} | along_chi
 
 
 def _columns(solution: Solution) -> dict[str, Array]:
@@ -88,10 +64,10 @@ def _columns(solution: Solution) -> dict[str, Array]:
 def to_csv(solution: Solution) -> str:
     """One row for each phase, or pair of phases."""
     shape = solution.force.shape[:-1]
-    places = dict(zip(solution.phases, np.indices(shape), strict=True))
+    places = dict(zip(solution.mesh.phases, np.indices(shape), strict=True))
     coordinates = {name: values[places[phase]] for name, (phase, values) in _coordinates(solution).items()}
     constants = solution.flux._asdict() | {f"{name}_from_force": b.local for name, b in solution.balance.items()}
-    constants |= angles(solution)
+    constants |= layout_of(solution).constants(solution)
     columns = coordinates | _columns(solution) | {name: np.full(shape, value) for name, value in constants.items()}
     return csv_text(list(columns), np.transpose([column.ravel() for column in columns.values()]).tolist())
 
@@ -99,11 +75,10 @@ def to_csv(solution: Solution) -> str:
 def to_xarray(solution: Solution) -> xarray.Dataset:
     import xarray
 
-    phases = tuple(solution.phases)
+    phases = tuple(solution.mesh.phases)
     variables: dict[str, Any] = {name: (phases, values) for name, values in _columns(solution).items()}
     for name, values in as_force(solution.force_by_mode)._asdict().items():
         variables[f"{name}_modes"] = ("m", *phases), values
     coordinates = _coordinates(solution) | {"m": ("m", np.arange(solution.m_max + 1))}
-    return xarray.Dataset(
-        variables, coordinates, dataclasses.asdict(solution.orbit) | solution.flux._asdict() | angles(solution)
-    )
+    facts = dataclasses.asdict(solution.orbit) | solution.flux._asdict() | layout_of(solution).constants(solution)
+    return xarray.Dataset(variables, coordinates, facts)

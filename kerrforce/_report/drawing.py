@@ -1,16 +1,17 @@
 """Figures for files. They do not depend on the user's matplotlibrc, and a fault in one costs nothing else."""
 
-from __future__ import annotations
-
 import io
 import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:  # matplotlib is slow to import, and is loaded only to draw
+    Axes = Any
 
 log = logging.getLogger("kerrforce")
+DPI = 150  # of a page: sharp on a dense screen. The page's size and time grow as its square
 _INCHES = 5.6, 3.9
 _AXES = 0.18, 0.13, 0.76, 0.73  # left, bottom, width and height, which leave room for the labels and a legend
 
@@ -39,6 +40,13 @@ def rendered(ax: Axes, kind: str, dpi: int = 200) -> bytes:
     assert isinstance(figure, matplotlib.figure.Figure)
     figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
+
+
+def rehearse() -> bytes:
+    """Draw a figure that nobody wants, to load the fonts and the parser of formulas."""
+    ax = new_axes()
+    ax.set(xlabel=r"$r\cos\varphi$", yscale="log")
+    return rendered(ax, "png", DPI)
 
 
 def drawn(name: str, draw: Callable[[], bytes | None]) -> bytes | None:

@@ -1,27 +1,20 @@
 """The figures of a circular or eccentric orbit in the equatorial plane."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from kerrforce._analysis.solution import Solution
-from kerrforce.source import fourier
 from kerrforce.source.kerr import horizon
+from kerrforce.source.sampling import fourier
 
 from . import curves
-from .drawing import Figure
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .drawing import Axes, Figure
 
 # These were chosen by eye, and affect no number.
 _LEAST_POINTS = 512  # on a curve, for each period
 _PERIODS_DRAWN = 3
-_MODE_DRAWN = 2
 _REACH = 3.5  # of the field's map, in distances of the particle from the horizon
 _FRAME = 0.88, 0.4  # its width and half height, in that radius, so that the map fills the corners
 _FAINTEST = 1e-5  # of the field's peak
@@ -36,9 +29,9 @@ def _round_the_orbit(draw: Callable[..., None], solution: Solution, ax: Axes) ->
 
     They are uniform on the run's clock, which dwells on a distant apoapsis as chi does not.
     """
-    count = max(_LEAST_POINTS, 2 * len(solution.fine))
-    chi = solution.clock.radial_phase(fourier.uniform_phases(count))
-    force = fourier.refine(solution.fine, count)
+    count = max(_LEAST_POINTS, 2 * len(solution.fine.values))
+    chi = solution.fine.sampling.phases(count)["chi"]
+    force = fourier.refine(solution.fine.values, count)
     draw(solution, ax, np.append(chi / np.pi, 2), np.vstack([force, force[0]]), r"$\chi/\pi$")
     ax.set(xlim=(0, 2))
 
@@ -46,20 +39,15 @@ def _round_the_orbit(draw: Callable[..., None], solution: Solution, ax: Axes) ->
 def _field(solution: Solution, ax: Axes) -> None:
     from matplotlib.patches import Wedge
 
-    mode, plus = solution.modes[min(_MODE_DRAWN, solution.m_max)], horizon(solution.orbit.a)
-    last_reading = solution.clock.start + 2 * np.pi * (len(mode.tau) - 1) / mode.cycle
-    gap = solution.clock.motion(last_reading).r - plus
-
-    shown = mode.z < _REACH
-    r = plus + gap * mode.z[shown]
-    theta = np.r_[mode.theta[::-1], np.pi - mode.theta[1:]][:, None]
-    both_hemispheres = np.vstack([mode.field[0, ::-1], mode.field[0, 1:]])
-    size = abs(both_hemispheres[:, shown] / r)
+    mode, plus = solution.outcome.meridian, horizon(solution.orbit.a)
+    gap = mode.particle - plus
+    shown = mode.r < plus + _REACH * gap
+    r, theta, size = mode.r[shown], mode.theta[:, None], mode.size[:, shown]
     level = np.log10(np.maximum(size, _FAINTEST * size.max()))
     mesh = ax.pcolormesh(r * np.sin(theta), r * np.cos(theta), level, shading="gouraud", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=rf"$\log_{{10}}|\Phi_{{{mode.m}}}|$")
 
-    around, tube = np.linspace(0, 2 * np.pi, _LEAST_POINTS), solution.settings.tube
+    around, tube = np.linspace(0, 2 * np.pi, _LEAST_POINTS), mode.tube
     wall_r, wall_cos = plus + gap * (1 + tube * np.cos(around)), tube * np.sin(around)
     ax.plot(wall_r * np.sqrt(1 - wall_cos**2), wall_r * wall_cos, "w--", lw=1)
     ax.plot(plus + gap, 0, "r.")
@@ -70,8 +58,8 @@ def _field(solution: Solution, ax: Axes) -> None:
 
 
 def _waveform(solution: Solution, ax: Axes) -> None:
-    two_periods = np.linspace(-np.pi, 3 * np.pi, 2 * max(_LEAST_POINTS, len(solution.fine)))
-    curves.waveforms(solution, ax, solution.clock.elapsed(two_periods)[0])
+    two_periods = np.linspace(-np.pi, 3 * np.pi, 2 * max(_LEAST_POINTS, len(solution.fine.values)))
+    curves.waveforms(solution, ax, solution.fine.sampling.clock.elapsed(two_periods)[0])
 
 
 FIGURES = {

@@ -1,19 +1,14 @@
 """The figures that show whether a run can be trusted, on any kind of orbit."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+import functools
 
 import numpy as np
 
 from kerrforce._analysis.solution import Solution
-from kerrforce.solver.mode import F_R, F_T
+from kerrforce.source.orbits.base import F_R, F_T
 
-from .drawing import Figure, legend
+from .drawing import Axes, Figure, legend
 from .summary import SYMBOLS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # These were chosen by eye, and affect no number.
 _GUIDE_SPAN = 2.5  # the least factor in m that a line of the expected slope spans
@@ -37,14 +32,13 @@ def _nothing_to_show(ax: Axes, reason: str) -> None:
 
 
 def _modes(solution: Solution, ax: Axes) -> None:
-    m = np.arange(1, solution.m_max + 1)
+    m, modes = np.arange(1, solution.m_max + 1), solution.outcome.modes
     guide = np.array([min(solution.m_max / _GUIDE_SPAN, _LATEST_GUIDE), solution.m_max])
-    for i, last in enumerate(solution.partial_sums if solution.m_max else ()):
-        size = abs(solution.budget.sum.remainder(last)[1:, :, F_R]).max(axis=1)
-        slope = max(last, solution.settings.order) + 2
+    for i, last in enumerate(modes.remainders if solution.m_max else ()):
+        size, slope = modes.remainders[last][1:, F_R], modes.slopes[last]
         ax.plot(m, size, "o", ms=4, color=f"C{i}", label=f"less [{last}]" if last else "raw")
         ax.plot(guide, size[-1] * (guide / solution.m_max) ** -slope, lw=1, color=f"C{i}", label=f"$m^{{-{slope}}}$")
-    ax.plot(m, solution.budget.grid_by_mode[1:, F_R], ":", color="grey", label="grid error")
+    ax.plot(m, modes.noise[1:, F_R], ":", color="grey", label="grid error")
     if solution.m_max:
         _powers_of_ten(ax)
         _powers_of_ten(ax, "x")
@@ -52,21 +46,18 @@ def _modes(solution: Solution, ax: Axes) -> None:
         ax.set_xticks(ticks, [str(n) for n in ticks])
     else:
         _nothing_to_show(ax, "There is only $m = 0$")
-    ax.set(xlabel="$m$", ylabel=r"$\max_\chi |F_r^m|$" if solution.varies else "$|F_r^m|$")
-    legend(ax, len(solution.partial_sums) + 1, crowded=True)
+    ax.set(xlabel="$m$", ylabel="largest $|F_r^m|$ on the orbit")
+    legend(ax, len(modes.remainders) + 1, crowded=True)
 
 
 def _settling(solution: Solution, ax: Axes) -> None:
-    for mode in solution.modes:
-        earlier = np.arange(len(mode.tau) - mode.cycle)
-        final = len(earlier) + (earlier - len(earlier)) % mode.cycle
-        gap = (abs(mode.force[earlier] - mode.force[final]) / solution.scale).max(axis=1)
-        (line,) = ax.plot(mode.tau[earlier], np.maximum(gap, _ROUNDING), lw=1, color="0.7")
-        if mode.m < _COLOURED_MODES:
-            line.set(color=f"C{mode.m}", label=f"$m = {mode.m}$", zorder=line.zorder + 1)
-        elif mode.m == _COLOURED_MODES:
+    for m, (tau, distance) in enumerate(solution.outcome.settling):
+        (line,) = ax.plot(tau, (distance / solution.scale).max(axis=1, initial=_ROUNDING), lw=1, color="0.7")
+        if m < _COLOURED_MODES:
+            line.set(color=f"C{m}", label=f"$m = {m}$", zorder=line.zorder + 1)
+        elif m == _COLOURED_MODES:
             line.set(label="higher")
-    if all(len(mode.tau) == 1 for mode in solution.modes):
+    if not any(len(tau) for tau, _ in solution.outcome.settling):
         _nothing_to_show(ax, "A steady start: no steps were taken")
     else:
         _powers_of_ten(ax)
@@ -74,10 +65,10 @@ def _settling(solution: Solution, ax: Axes) -> None:
     legend(ax, _COLOURED_MODES + 1)
 
 
-def _balance(solution: Solution, ax: Axes) -> None:
+def _balance(symbol: str, solution: Solution, ax: Axes) -> None:
     m = np.arange(solution.m_max + 1)
-    local = solution.flux_time * solution.flux_budget.local_losses[:, 0]
-    horizon, infinity, *_ = solution.flux_time * np.transpose([mode.mean_flux() for mode in solution.modes])
+    local = solution.flux_time * solution.outcome.modes.losses[:, 0]
+    horizon, infinity, *_ = solution.flux_time * solution.outcome.modes.fluxes.T
     for values, style, label in (
         (infinity, "o", "to infinity"),
         (horizon, "s", "horizon"),
@@ -86,8 +77,8 @@ def _balance(solution: Solution, ax: Axes) -> None:
     ):
         shown = abs(values) > _LEAST_FLUX * solution.scale[F_T]
         ax.plot(m[shown], abs(values[shown]), style, ms=5, label=label)
-    ax.set(xlabel="$m$", ylabel=r"$|\Delta E|$" if solution.scattering else "$|dE/dt|$")
-    if solution.m_max or solution.varies:
+    ax.set(xlabel="$m$", ylabel=f"$|{symbol}|$")
+    if np.isfinite(ax.dataLim.y0):  # a static monopole radiates nothing
         _powers_of_ten(ax)
     ax.locator_params(axis="x", integer=True)
     legend(ax)
@@ -105,7 +96,7 @@ def _budget(solution: Solution, ax: Axes) -> None:
     legend(ax, len(solution.quantities))
 
 
-FIGURES = {
+_FIGURES = {
     "modes": Figure(
         _modes,
         "The modes of the radial force (dots) as each tail is taken off, as in Fig. 2 of arXiv:1211.6446. The line "
@@ -113,7 +104,7 @@ FIGURES = {
         "it, unless they sink to the grid error first.",
     ),
     "balance": Figure(
-        _balance,
+        functools.partial(_balance, "dE/dt"),
         "Each mode's loss of energy, from the waves and from the force. In a healthy run the crosses for the "
         "mismatch lie far below the largest flux.",
     ),
@@ -123,7 +114,8 @@ FIGURES = {
         "what you need.",
     ),
 }
-IF_BOUND = {
+IF_UNBOUND = _FIGURES | {"balance": _FIGURES["balance"]._replace(draw=functools.partial(_balance, r"\Delta E"))}
+IF_BOUND = _FIGURES | {
     "settling": Figure(
         _settling,
         "How each mode approached its last cycle. In a healthy run high modes plunge once the source is on, and "

@@ -1,31 +1,27 @@
 """The figures of a run, by name. Each draws on one set of axes, and has a caption that says what is healthy."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+import contextlib
+import functools
+import threading
 
 from kerrforce._analysis.solution import Solution
 from kerrforce._basics import arguments
+from kerrforce._basics.helper import Declined, Helper
+from kerrforce.source.stopping import Stop, never
 
-from . import equatorial_figures, error_figures, passage_figures, torus_figures
-from .drawing import Figure, new_axes, rendered
-
-if TYPE_CHECKING:  # matplotlib is slow to import, and is loaded only to draw
-    from matplotlib.axes import Axes
+from .drawing import DPI, Axes, Figure, drawn, new_axes, rendered
+from .layouts import layout_of
 
 
 def figures_of(solution: Solution) -> dict[str, Figure]:
-    if solution.scattering:
-        return passage_figures.FIGURES | error_figures.FIGURES
-    of_its_kind = equatorial_figures.FIGURES if solution.worldline.planar else torus_figures.FIGURES
-    return of_its_kind | error_figures.FIGURES | error_figures.IF_BOUND
+    return dict(layout_of(solution).figures)
 
 
 def draw(solution: Solution, name: str, ax: Axes | None = None) -> Axes:
-    from matplotlib.axes import Axes
+    import matplotlib.axes
 
     name = arguments.word("figure", name, figures_of(solution))
-    if ax is not None and not isinstance(ax, Axes):
+    if ax is not None and not isinstance(ax, matplotlib.axes.Axes):
         raise arguments.refusal("ax", ax, "Give matplotlib axes, or leave it out for new ones")
     if ax is None:
         import matplotlib.pyplot as plt
@@ -37,3 +33,25 @@ def draw(solution: Solution, name: str, ax: Axes | None = None) -> Axes:
 
 def image(solution: Solution, name: str, kind: str, dpi: int) -> bytes:
     return rendered(draw(solution, name, new_axes()), kind, dpi)
+
+
+def for_a_page(solution: Solution, name: str, stop: Stop = never) -> bytes | None:
+    """Return a figure as a PNG in the default style, or None if it cannot be drawn."""
+    return drawn(name, lambda: image(solution, name, "png", DPI))
+
+
+def all_for_a_page(solution: Solution, helper: Helper | None) -> dict[str, bytes | None]:
+    """Return every figure as a PNG. A helper draws from the first on, while this process begins with the last."""
+    left, images = list(figures_of(solution)), {}
+
+    def assist() -> None:
+        with contextlib.suppress(Declined, IndexError):
+            while helper and helper.ready and (name := left.pop(0)):
+                images[name] = helper.do(functools.partial(for_a_page, solution, name))
+
+    (assisting := threading.Thread(target=assist, daemon=True)).start()
+    with contextlib.suppress(IndexError):
+        while name := left.pop():
+            images[name] = for_a_page(solution, name)
+    assisting.join()
+    return {name: images[name] if name in images else for_a_page(solution, name) for name in figures_of(solution)}

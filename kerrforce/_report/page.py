@@ -2,22 +2,22 @@
 
 import base64
 import dataclasses
-import functools
 import platform
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from kerrforce._analysis.solution import Solution
 from kerrforce._basics.files import write_file
+from kerrforce._basics.helper import Helper
 from kerrforce._version import VERSION
 
-from . import data, summary
-from .drawing import Figure, drawn
-from .figures import figures_of, image
+from . import data, layouts
+from .drawing import Figure
+from .figures import all_for_a_page, figures_of
 
-DPI = 150  # sharp on a dense screen; the page's size and time grow as its square
+_ROWS = 16  # of the force along the orbit
 
 
 def filled(template: str, **values: Any) -> str:
@@ -29,13 +29,9 @@ def filled(template: str, **values: Any) -> str:
 
 
 def _render(solution: Solution, **values: Any) -> str:
-    essentials: dict[str, Any] = {
-        "solution": solution,
-        "title": summary.title(solution),
-        "answer": summary.answer(solution),
-    }
-    essentials["scattering"] = solution.scattering and summary.scattering(solution.scattering)
-    return filled("page.html", **essentials, **values)
+    layout = layouts.layout_of(solution)
+    answer = [*(table(solution) for table in layout.lead), layout.force(solution, _ROWS)]
+    return filled("page.html", solution=solution, layout=layout, title=layouts.title(solution), answer=answer, **values)
 
 
 def card(solution: Solution) -> str:
@@ -43,43 +39,43 @@ def card(solution: Solution) -> str:
     return _render(solution, only_card=True)
 
 
-def embedded(figures: Mapping[str, Figure], png_of: Callable[[str], bytes | None]) -> dict[str, dict[str, str]]:
-    """Each figure's image and caption, but for any that cannot be drawn."""
-    images = {name: drawn(name, functools.partial(png_of, name)) for name in figures}
+def embedded(figures: Mapping[str, Figure], images: Mapping[str, bytes | None]) -> dict[str, dict[str, str]]:
+    """Each figure's image and caption, but for any that could not be drawn."""
     return {
-        name: {"data": base64.b64encode(png).decode(), "caption": figures[name].caption}
-        for name, png in images.items()
-        if png
+        name: {"data": base64.b64encode(png).decode(), "caption": figure.caption}
+        for name, figure in figures.items()
+        if (png := images[name])
     }
 
 
-def _settings_used(solution: Solution) -> dict[str, Any]:
-    settings = dataclasses.asdict(solution.settings) | {"m_max": solution.m_max, "tail": solution.budget.tail}
-    for name in "n_r", "n_theta":
-        sizes = sorted({getattr(mode.resolution, name) for mode in solution.modes})
-        settings[name] = ", ".join(map(str, sizes))
-    return {name: value for name, value in settings.items() if value is not None}
-
-
-def html(solution: Solution) -> str:
+def html(solution: Solution, helper: Helper | None = None) -> str:
+    """Return the page. A helper shares the drawing."""
     versions = {"kerrforce": VERSION, "Python": platform.python_version()}
     return _render(
         solution,
         only_card=False,
-        figures=embedded(figures_of(solution), lambda name: image(solution, name, "png", DPI)),
-        tables=summary.tables(solution),
+        figures=embedded(figures_of(solution), all_for_a_page(solution, helper)),
+        tables=layouts.tables(solution),
         orbit=dataclasses.asdict(solution.orbit),
-        given=solution.record.given.strip(),
-        settings=_settings_used(solution),
-        computed_by=", then ".join(solution.record.versions),
+        given=solution.origin.given.strip(),
+        settings=solution.outcome.settings,
+        computed_by=", then ".join(solution.origin.versions),
         versions=versions | {name: version(name) for name in ("numpy", "scipy", "numba", "h5py")},
     )
 
 
 def write(solution: Solution, folder: Path, suffix: str = "") -> tuple[Path, Path]:
-    """A partial result never takes the place of a whole one."""
-    suffix += "-partial" if solution.partial else ""
+    """Write the table and the page, and return their paths. A partial result never takes the place of a whole one."""
+    suffix += "" if solution.origin.complete else "-partial"
     table, report = folder / f"selfforce{suffix}.csv", folder / f"report{suffix}.html"
     write_file(table, data.to_csv(solution))
     write_file(report, html(solution))
     return table, report
+
+
+def write_missing(solution: Solution, folder: Path, with_page: bool = True, helper: Helper | None = None) -> None:
+    """Write whichever of the table and the page a finished run's folder lacks."""
+    if not (table := folder / "selfforce.csv").exists():
+        write_file(table, data.to_csv(solution))
+    if with_page and not (report := folder / "report.html").exists():
+        write_file(report, html(solution, helper))

@@ -1,53 +1,46 @@
 """The figures of an unbound orbit."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from kerrforce._analysis.passage import Passage
+from kerrforce._analysis.passage import Unbound
 from kerrforce.source.arrays import Array
 
 from . import curves
-from .drawing import Figure, legend
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .drawing import Axes, Figure, legend
 
 _POINTS = 1500
 
 
-def _time_near(passage: Passage) -> Array:
+def _time_near(passage: Unbound) -> Array:
     """On either side of periapsis."""
-    return np.asarray(passage.t[passage.near][-1])
+    return np.asarray(passage.mesh.t[passage.mesh.near][-1])
 
 
-def _trajectory(passage: Passage, ax: Axes) -> None:
-    clock = np.linspace(-1, 1, _POINTS) * passage.worldline.phase_at(_time_near(passage))
-    x, y = curves.in_the_plane(passage, ax, clock)
+def _trajectory(passage: Unbound, ax: Axes) -> None:
+    anomaly = np.linspace(-1, 1, _POINTS) * passage.prograde.phase_at(_time_near(passage))
+    x, y = curves.in_the_plane(passage, ax, anomaly)
     ax.annotate("", (x[-1], y[-1]), (x[-2], y[-2]), arrowprops={"arrowstyle": "->", "color": "C0"})
 
 
-def _force(passage: Passage, ax: Axes) -> None:
-    curves.force(passage, ax, passage.t[passage.near], passage.force[passage.near], "$t/M$")
+def _force(passage: Unbound, ax: Axes) -> None:
+    curves.force(passage, ax, passage.mesh.t[passage.mesh.near], passage.force[passage.mesh.near], "$t/M$")
 
 
-def _parts(passage: Passage, ax: Axes) -> None:
-    curves.parts(passage, ax, passage.t[passage.near], passage.force[passage.near], "$t/M$")
+def _parts(passage: Unbound, ax: Axes) -> None:
+    curves.parts(passage, ax, passage.mesh.t[passage.mesh.near], passage.force[passage.mesh.near], "$t/M$")
 
 
-def _angle(passage: Passage, ax: Axes) -> None:
+def _angle(passage: Unbound, ax: Axes) -> None:
     for name, values in zip(("conservative", "dissipative"), passage.accumulated().T, strict=True):
-        ax.plot(passage.t, values, label=name)
+        ax.plot(passage.mesh.t, values, label=name)
     ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(_time_near(passage))))
     ticks = ax.get_xticks()
     ax.set_xticks(ticks[len(ticks) // 2 % 2 :: 2])  # every other one, with 0 among them
-    ax.set(xlabel="$t/M$", ylabel=r"correction to the angle $/\ (q^2/\mu M)$", xlim=passage.t[[0, -1]])
+    ax.set(xlabel="$t/M$", ylabel=r"correction to the angle $/\ (q^2/\mu M)$", xlim=passage.mesh.t[[0, -1]])
     legend(ax)
 
 
-def _burst(passage: Passage, ax: Axes) -> None:
+def _burst(passage: Unbound, ax: Axes) -> None:
     curves.waveforms(passage, ax, np.linspace(-1, 1, _POINTS) * _time_near(passage))
 
 

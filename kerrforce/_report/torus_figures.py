@@ -1,23 +1,17 @@
 """The figures of an inclined orbit."""
 
-from __future__ import annotations
-
 import functools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from kerrforce._analysis.bound import Inclined
-from kerrforce.solver.mode import WITH_THETA
 from kerrforce.source.arrays import Array
 from kerrforce.source.kerr import horizon
+from kerrforce.source.orbits.base import QUANTITIES
 
 from . import curves
-from .drawing import Figure
+from .drawing import Axes, Figure
 from .summary import SYMBOLS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _POINTS, _MAP_POINTS = 601, 129
 _POLAR_PERIODS = 8  # of the orbit that is drawn
@@ -35,7 +29,7 @@ def _orbit(solution: Inclined, ax: Axes) -> None:
     """A view on plain axes, so that it can stand among other plots."""
     from matplotlib.patches import Circle
 
-    orbit, psi = solution.worldline, np.linspace(0, 2 * np.pi * _POLAR_PERIODS, _POLAR_PERIODS * _POINTS)
+    orbit, psi = solution.prograde, np.linspace(0, 2 * np.pi * _POLAR_PERIODS, _POLAR_PERIODS * _POINTS)
     now = orbit.motion(psi)
     right, up, depth = _seen(now.r, np.arccos(np.tanh(now.s)), solution.sense * orbit.elapsed(psi)[1])
     ax.fill(*_seen(orbit.apoapsis, np.pi / 2, np.linspace(0, 2 * np.pi, _POINTS))[:2], color="0.93", zorder=0)
@@ -50,26 +44,26 @@ def _orbit(solution: Inclined, ax: Axes) -> None:
 
 def _times(solution: Inclined) -> Array:
     """A period of the slower motion, on either side of t = 0."""
-    orbit = solution.worldline
-    return np.linspace(-1, 1, _POINTS) * max(orbit.radial_period * bool(orbit.e), orbit.period)
+    orbit = solution.prograde
+    return np.linspace(-1, 1, _POINTS) * float(max(orbit.radial_period * bool(orbit.e), orbit.mean_motion.period))
 
 
 def _force(solution: Inclined, ax: Axes) -> None:
     t = _times(solution)
-    curves.force(solution, ax, t, solution.at_times(t), "$t/M$")
+    curves.force(solution, ax, t, solution.fine.at_times(t), "$t/M$")
 
 
 def _parts(solution: Inclined, ax: Axes) -> None:
     t = _times(solution) / 2
-    curves.parts(solution, ax, t, solution.at_times(t), "$t/M$")
+    curves.parts(solution, ax, t, solution.fine.at_times(t), "$t/M$")
 
 
 def _map(quantity: int, solution: Inclined, ax: Axes) -> None:
     phases = np.linspace(0, 2 * np.pi, _MAP_POINTS)
-    values = solution.clock.on_mesh(solution.fine, phases, phases)[..., quantity].T
+    values = solution.mesh.sampling.on_mesh(solution.fine.values, phases, phases)[..., quantity].T
     limit = abs(values).max()
     image = ax.imshow(values, "RdBu_r", aspect="auto", vmin=-limit, vmax=limit, origin="lower", extent=(0, 2, 0, 2))
-    ax.figure.colorbar(image, ax=ax, label=f"${SYMBOLS[WITH_THETA[quantity]]}$").ax.ticklabel_format(scilimits=(0, 0))
+    ax.figure.colorbar(image, ax=ax, label=f"${SYMBOLS[QUANTITIES[quantity]]}$").ax.ticklabel_format(scilimits=(0, 0))
     ax.set(xlabel=r"$\chi/\pi$", ylabel=r"$\psi/\pi$")
 
 
@@ -94,6 +88,6 @@ FIGURES = {
             f"{name} on the torus. A healthy map is smooth, and its upper half repeats its lower"
             + (", with the other sign." if name == "F_theta" else "."),
         )
-        for i, name in enumerate(WITH_THETA)
+        for i, name in enumerate(QUANTITIES)
     },
 }

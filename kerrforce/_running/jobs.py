@@ -3,13 +3,14 @@
 import pickle
 import socket
 import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from kerrforce._basics.blas import one_blas_thread
-from kerrforce._basics.machine import available_cpus
 from kerrforce._version import VERSION
+from kerrforce.source.compiler import compilations
 from kerrforce.source.errors import InputError, NotFinite
 from kerrforce.source.stopping import Stop, never
 
@@ -26,12 +27,11 @@ def work(job: Job, stop: Stop) -> Any:
         return job(stop=stop)
 
 
-def size_caches(threads: int) -> None:
-    """Keep enough tables and paused evolutions in memory for this many threads."""
-    from kerrforce.solver import evolution, tables  # slow to import, and a check of versions needs neither
-
-    tables.keep_tables_for(threads)
-    evolution.paused.size = threads
+def timed(job: Job, stop: Stop) -> tuple[Any, float | None]:
+    """Do a job. Return its result and the seconds that it took, or None if a kernel had to be compiled meanwhile."""
+    compiled_before, began = len(compilations), time.perf_counter()
+    result = job(stop=stop)
+    return result, time.perf_counter() - began if len(compilations) == compiled_before else None
 
 
 def parcel(job: Job | None) -> bytes:
@@ -84,7 +84,6 @@ def _serve(wanted: str, job: bytes | None) -> bytes | None:
     if job is None:
         return None
     try:
-        size_caches(available_cpus())
         return pickle.dumps(work(pickle.loads(job), never))
     except Exception as error:
         raise explained(error, worker)  # noqa: B904  (it sets the cause)

@@ -1,6 +1,5 @@
-"""A run's folder: modes.h5, and while the run is unfinished one checkpoint for each mode."""
+"""A run's folder: modes.h5, and while the run is unfinished one checkpoint for each part of its work."""
 
-import dataclasses
 import hashlib
 import io
 import logging
@@ -8,48 +7,45 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
-from kerrforce._accuracy.record import Record
 from kerrforce._basics.files import refuse_to_overwrite, write_file
-from kerrforce._config.resolve import recipe_for
 from kerrforce._version import VERSION
 from kerrforce.source.errors import InputError
 
 from . import hdf5
 from .faults import Damaged
+from .record import Record
 
 log = logging.getLogger("kerrforce")
 _DIGEST = 32  # a checkpoint ends with its SHA-256, which HDF5 ignores
 
 
 class Folder:
-    def __init__(self, path: Path, modes: str = "modes.h5") -> None:
+    """`read_work` knows the schemes, and how each lays out its work."""
+
+    def __init__(self, path: Path, read_work: hdf5.Reader, modes: str = "modes.h5") -> None:
+        self._read_work = read_work
         self.path, self.modes, self._work = path, path / modes, path / "checkpoints"
         self.table, self.page = path / "selfforce.csv", path / "report.html"
 
     @classmethod
-    def find(cls, path: Path) -> Self:
-        """From the folder, or from its file of modes under any name."""
-        return cls(path.parent, path.name) if path.is_file() else cls(path)
+    def find(cls, path: Path, read_work: hdf5.Reader) -> Self:
+        """Return the run at this path, which is its folder, or its file of modes under any name."""
+        return cls(path.parent, read_work, path.name) if path.is_file() else cls(path, read_work)
 
     def load(self) -> Record:
-        """The record, with whatever the checkpoints add. Safe while a run is writing."""
+        """Return the record, with whatever the checkpoints add. This is safe while a run is writing."""
         modes = self.modes
         saved = self._read_checkpoints()  # first, since a run that ends writes modes.h5 and then removes them
         try:
             with modes.open("rb") as file:
-                record = hdf5.decode(file, modes)
+                record = hdf5.decode(file, modes, self._read_work)
         except OSError as error:
             raise InputError(f"Cannot read {modes}: {error.strerror}. Give the folder of a run.") from None
         for path, content in () if record.complete else saved.items():
             if hashlib.sha256(content[:-_DIGEST]).digest() != content[-_DIGEST:]:
                 log.warning("The checkpoint %s is damaged, so its work has to be done again.", path)
                 continue
-            part = hdf5.decode(io.BytesIO(content), path)
-            if part.settings.differences(record.settings).keys() <= {"m_max"}:
-                record.tracks |= part.tracks
-                record.tails = np.where(np.isnan(record.tails), part.tails, record.tails)
+            record.work.absorb(hdf5.decode(io.BytesIO(content), path, self._read_work).work)
         return record
 
     def _read_checkpoints(self) -> dict[Path, bytes]:
@@ -90,47 +86,41 @@ class Folder:
         return blank
 
     def _resumed(self, found: Record, wanted: Record) -> Record:
-        """Refuse any change of the settings but a larger m_max, and note a change of the release."""
+        """Refuse any change of the settings that the work so far does not serve, and note a change of the release."""
         changes = found.changes(wanted)
-        before, now = found.settings.m_max, wanted.settings.m_max
-        more_modes = changes.keys() == {"m_max"} and now is not None and now >= (before or max(found.tracks, default=0))
-        if changes and not more_modes:
+        if changes and not found.work.extend(changes):
             said = (f"{key} was {_shown(old)} and is now {_shown(new)}" for key, (old, new) in changes.items())
             raise InputError(
                 f"{self.path} holds a run with other settings: {'; '.join(said)}. "
                 "Choose another folder with --out, or replace that run with --force."
             )
-        if more_modes:
-            found.recipe = recipe_for(dataclasses.replace(found.settings, m_max=now))
-            found.given, found.chosen, found.complete = wanted.given, found.chosen | {"m_max"}, False
+        if changes:
+            found.given, found.chosen, found.complete = wanted.given, found.chosen.union(changes), False
         taken_over = not found.complete and found.versions[-1] != VERSION
         if taken_over:
             log.warning(
                 "kerrforce %s goes on with the run of version %s in %s.", VERSION, found.versions[-1], self.path
             )
             found.versions += (VERSION,)
-        if more_modes or taken_over:
+        if changes or taken_over:
             write_file(self.modes, hdf5.encode(found))
             self._remove_reports()
         return found
 
     def _remove_reports(self) -> None:
-        """They would pass for the result of the run that is starting."""
+        """Remove the old results, which would pass for those of the run that is starting."""
         for stale in self.table, self.page:
             stale.unlink(missing_ok=True)
 
-    def checkpoint(self, record: Record, changed: Iterable[int | None]) -> None:
-        """Save these modes; None stands for the tails."""
-        for m in changed:
-            content = hdf5.encode(dataclasses.replace(record, tracks={} if m is None else {m: record.tracks[m]}))
+    def checkpoint(self, record: Record, parts: Iterable[str]) -> None:
+        """Save these parts of the work, each in a file of its own."""
+        for part in parts:
+            content = hdf5.encode(record, part)
             self._work.mkdir(exist_ok=True)
-            write_file(
-                self._work / ("tails.h5" if m is None else f"m{m}.h5"),
-                content + hashlib.sha256(content).digest(),
-            )
+            write_file(self._work / f"{part}.h5", content + hashlib.sha256(content).digest())
 
     def rewrite(self, record: Record) -> None:
-        """When a run ends, or starts again with other settings. A checkpoint that outlives this is passed over."""
+        """Store the whole record, when a run ends or starts again. A checkpoint that outlives this is passed over."""
         write_file(self.modes, hdf5.encode(record))
         self._clear_checkpoints()
 

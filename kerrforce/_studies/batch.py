@@ -8,16 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from kerrforce._accuracy.record import Record
 from kerrforce._api.result import Result
-from kerrforce._api.runs import compute
+from kerrforce._api.runs import compute, stored_run
 from kerrforce._basics.blas import one_blas_thread
 from kerrforce._basics.files import Busy, locked, make_folder
 from kerrforce._running.control import Control
 from kerrforce._running.faults import ClusterLost
 from kerrforce._running.workers import Workers
 from kerrforce._storage.faults import Damaged
-from kerrforce._storage.folder import Folder
+from kerrforce._storage.record import Record
 from kerrforce.source.errors import Unfinished
 
 log = logging.getLogger("kerrforce")
@@ -65,7 +64,7 @@ def result_of(record: Record, path: Path | None, workers: Workers, control: Cont
     """Compute one orbit, or resume it. Return None if it is still to finish. A damaged run is computed again."""
     fresh = path is not None and not (path / "modes.h5").exists()
     try:
-        return compute(record, workers, control, path, fresh, report=False)
+        return compute(record, workers, control, path, fresh, write=None)
     except ClusterLost:  # it stops the other orbits too
         raise
     except (Unfinished, Busy):
@@ -85,7 +84,7 @@ def set_aside(damaged: Path) -> None:
 
 def has_ended(path: Path) -> bool:
     try:
-        return (path / "modes.h5").exists() and Folder(path).load().complete
+        return (path / "modes.h5").exists() and stored_run(path).load().complete
     except Damaged:  # the shard that owns it will compute it again
         return False
 

@@ -11,26 +11,18 @@ import xarray
 
 from kerrforce._api.result import Result
 from kerrforce._basics.files import csv_text, write_file
-from kerrforce._report.data import angles
 from kerrforce._report.drawing import drawn, rendered
+from kerrforce._report.layouts import layout_of
 from kerrforce._report.summary import SYMBOLS
 from kerrforce._version import VERSION
-from kerrforce.solver.mode import FLUXES, QUANTITIES
+from kerrforce.source.orbits.base import FLUXES, Orbit
 
+QUANTITIES = Orbit.quantities
 Row = dict[str, Any]
 FORMAT_VERSION = 2  # it adds the errors of the rates to version 1
 _TEXT_SETTINGS = ("output.name", "evolution.start", "evolution.stepper")
 _RATES = ("mean_E_rate", "mean_L_rate", "mean_p_rate", "mean_e_rate")
-_NUMBERS = (
-    *"apex",
-    *QUANTITIES,
-    *(f"{name}_error" for name in QUANTITIES),
-    *FLUXES,
-    *_RATES,
-    "E",
-    "L",
-    "m_max",
-)
+_NUMBERS = (*"apex", *QUANTITIES, *(f"{name}_error" for name in QUANTITIES), *FLUXES, *_RATES, "E", "L", "m_max")
 _TEXTS = ("status", "reason", "folder")
 # These come last, so that older columns keep their places.
 _RATE_ERRORS = tuple(f"{name}_error" for name in _RATES)
@@ -48,24 +40,15 @@ def _number(value: Any) -> float:
 def _row(point: dict[str, Any], **values: Any) -> Row:
     swept = {key: value for key, value in point.items() if not key.startswith("orbit.")}
     others = {key: str(value) if key in _TEXT_SETTINGS else _number(value) for key, value in swept.items()}
-    return (
-        dict.fromkeys(_NUMBERS, math.nan)
-        | dict.fromkeys(_TEXTS, "")
-        | others
-        | dict.fromkeys(_RATE_ERRORS + _POLAR, math.nan)
-        | values
-    )
+    blank = dict.fromkeys(_NUMBERS, math.nan) | dict.fromkeys(_TEXTS, "")
+    return blank | others | dict.fromkeys(_RATE_ERRORS + _POLAR, math.nan) | values
 
 
 def finished_row(result: Result, point: dict[str, Any], folder: str) -> Row:
     """The force is given at periapsis, with psi = 0. An unbound orbit has more columns, and no mean rates."""
     solution = result._solution
-    if result.scattering:
-        outcome = {name: getattr(result.orbit, name) for name in "vb"} | angles(solution)
-    else:
-        outcome = {name: getattr(result.effects, name) for name in _RATES + _POLAR_RATES}
-        outcome |= {f"{name}_error": getattr(result.effects.error, name) for name in _RATES + _POLAR_RATES}
-    force = dict(zip(solution.quantities, solution.force[solution.periapsis].tolist(), strict=True))
+    outcome = layout_of(solution).sweep_columns(solution)
+    force = dict(zip(solution.quantities, solution.force[solution.mesh.periapsis].tolist(), strict=True))
     force |= {f"{name}_error": error for name, error in result.error._asdict().items()}
     return _row(
         point,
@@ -84,12 +67,8 @@ def finished_row(result: Result, point: dict[str, Any], folder: str) -> Row:
 def failed_row(settings: dict[str, Any], point: dict[str, Any], reason: str) -> Row:
     unbound = "orbit.v" in settings
     given = {"orbit.e": None if unbound else 0, "orbit.x": 1, "orbit.p": settings.get("orbit.r0")} | settings
-    return _row(
-        point,
-        **{name: _number(given.get(f"orbit.{name}")) for name in ("apexvb" if unbound else "apex")},
-        status="failed",
-        reason=reason,
-    )
+    elements = {name: _number(given.get(f"orbit.{name}")) for name in ("apexvb" if unbound else "apex")}
+    return _row(point, **elements, status="failed", reason=reason)
 
 
 def _columns(rows: list[Row]) -> dict[str, list[Any]]:

@@ -10,9 +10,9 @@ import xarray
 from kerrforce._basics.files import write_file
 from kerrforce._storage.faults import Damaged, newer
 from kerrforce._version import VERSION
-from kerrforce.solver.mode import QUANTITIES
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError, Unfinished
+from kerrforce.source.orbits import Orbit
 
 from .fits.fitting import Fit
 from .fits.region import Region
@@ -46,7 +46,7 @@ def dataset(contents: Contents) -> xarray.Dataset:
     return xarray.Dataset(
         {"coefficients": (_AXES, fit.coefficients.copy()), "error": ("quantity", contents.error.copy())}
         | {name: (("orbit", "quantity")[: values.ndim], values.copy()) for name, values in by_orbit.items()},
-        coords={"quantity": list(QUANTITIES)},
+        coords={"quantity": list(Orbit.quantities)},
         attrs={
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -101,7 +101,7 @@ def _contents(found: xarray.Dataset) -> Contents | None:
     attrs, coefficients = found.attrs, np.ascontiguousarray(found.coefficients.transpose(*_AXES), float)
     (p_least, p_most), (e_least, e_most) = (map(float, attrs[name]) for name in ("p_range", "e_range"))
     sense, width = float(attrs["x"]), float(attrs["pulse_width"])
-    whole = coefficients.size and coefficients.shape[2] == len(QUANTITIES) and coefficients.shape[3] >= WAVES
+    whole = coefficients.size and coefficients.shape[2] == len(Orbit.quantities) and coefficients.shape[3] >= WAVES
     if not (whole and np.isfinite(coefficients).all() and width > 0 and 0 <= e_least < e_most < 1):
         return None
     region = Region(float(attrs["a"]) * sense + 0.0, (p_least, p_most), (e_least, e_most), float(attrs["margin"]))

@@ -7,12 +7,11 @@ from numpy.typing import ArrayLike
 
 from kerrforce._basics import arguments
 from kerrforce.regularization import l_modes, m_modes, quantities
-from kerrforce.solver.mode import WITH_THETA
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
+from kerrforce.source.orbits.base import QUANTITIES, Event
+from kerrforce.source.orbits.points import event_from_elements, event_from_velocity, event_on_a_passage
 from kerrforce.source.singular import SingularField
-from kerrforce.source.worldlines.base import Event
-from kerrforce.source.worldlines.points import event_from_elements, event_from_velocity, event_on_a_passage
 
 LAST_ORDER = 12
 _MOST_POINTS = 100_000
@@ -66,7 +65,7 @@ def _at(singular: SingularField, basis: str, puncture: int | None) -> dict[int, 
     if puncture is None:
         return m_modes.parameters(singular)
     if singular.spin == 0:
-        places = [WITH_THETA.index(name) for name in quantities.names(0)]
+        places = [QUANTITIES.index(name) for name in quantities.names(0)]
         return {n: tail[places] for n, tail in m_modes.tails(singular, puncture).items()}
     # A force is a derivative, so it is one order rougher than the field or the redshift.
     kept = puncture + np.array([name == "H" for name in quantities.names(singular.spin)])

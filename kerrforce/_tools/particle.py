@@ -15,9 +15,10 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.effective import apply_wave_operator
 from kerrforce.source.errors import InputError
 from kerrforce.source.kerr import Chart, horizon
-from kerrforce.source.puncture import PhiDerivative, Puncture, taylor_derivative
+from kerrforce.source.orbits import Orbit
+from kerrforce.source.orbits.base import QUANTITIES, Event
+from kerrforce.source.puncture import PhiDerivative, Puncture, TiltedPuncture, taylor_derivative
 from kerrforce.source.singular import SingularField
-from kerrforce.source.worldlines import Orbit
 
 from .parameters import spin_of
 
@@ -30,9 +31,12 @@ _LAST_MODE = 1000
 _POINTS_AT_ONCE = 2048  # which bounds the memory
 
 
+_PUNCTURES = {len(Orbit.quantities): Puncture, len(QUANTITIES): TiltedPuncture}  # by the quantities of an orbit's force
+
+
 @functools.lru_cache(64)
-def _puncture(orbit: Orbit, order: int, chi: float) -> Puncture:
-    return Puncture(SingularField(orbit.event(chi), order), order, orbit.planar)
+def _puncture(kind: type[Puncture], event: Event, order: int) -> Puncture:
+    return kind(SingularField(event, order), order)
 
 
 def _slid(cos_theta: Array | float, s: Array) -> Array:
@@ -72,12 +76,13 @@ class Particle:
             del elements["e"]
         config = Request().overriding(elements | {"order": order}).check()
         self._orbit, self._order = config.orbit.prograde(), config.source.order or 2
+        self._gap = self._orbit.periapsis - horizon(self._orbit.a)
         self._sense = math.copysign(1, config.orbit.x)
 
     def position(self, t: ArrayLike) -> tuple[Array, Array]:
         """(r, phi) at these times."""
-        chi = self._orbit.phase_at(arguments.real("t", t))
-        return self._orbit.motion(chi).r, self._sense * self._orbit.elapsed(chi)[1]
+        phase = self._orbit.phase_at(arguments.real("t", t))
+        return self._orbit.motion(phase).r, self._sense * self._orbit.elapsed(phase)[1]
 
     def theta(self, t: ArrayLike) -> Array:
         """The polar angle at these times."""
@@ -93,10 +98,10 @@ class Particle:
         signs = np.array([1, 1, 1, self._sense])
         mirror = (np.ones(()), signs, np.outer(signs, signs))[spin]
 
-        def at(chi: float, x: Array, y: Array, w: Array) -> Array:
-            singular = SingularField(self._orbit.event(chi), self._order, spin)
+        def at(phase: float, x: Array, y: Array, w: Array) -> Array:
+            singular = SingularField(self._orbit.event(phase), self._order, spin)
             S, W = singular.S.at_zero(0), singular.W.at_zero(0)
-            theta = np.arcsin(self._cos_theta(chi, 0.0)) - np.arcsin(self._cos_theta(chi, y))  # less the particle's
+            theta = np.arcsin(self._cos_theta(phase, 0.0)) - np.arcsin(self._cos_theta(phase, y))  # less the particle's
             monomials = np.prod(np.array([x, theta, w]).T[:, None] ** S.algebra.powers, axis=-1)
             with np.errstate(divide="ignore", invalid="ignore"):
                 values = W.coefficients @ monomials.T / np.sqrt(monomials @ S.coefficients)
@@ -107,21 +112,21 @@ class Particle:
     def puncture(self, t: ArrayLike, r: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> Array:
         """The scalar singular field, in a form that is periodic in phi. It is infinite at the particle."""
 
-        def at(chi: float, x: Array, y: Array, w: Array) -> Array:
+        def at(phase: float, x: Array, y: Array, w: Array) -> Array:
             here = (x == 0) & (y == 0) & (w == 0)
-            return np.where(here, np.inf, self._at_phase(chi).values(x + here, y, w)[0, :, 0])
+            return np.where(here, np.inf, self._at_phase(phase).values(x + here, y, w)[0, :, 0])
 
         return self._pointwise(at, t, r, theta, phi)
 
     def effective_source(self, t: ArrayLike, r: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> Array:
         """Minus Box of the puncture, so that Box(Phi - puncture) equals it. It vanishes at the particle."""
 
-        def at(chi: float, x: Array, y: Array, w: Array) -> Array:
+        def at(phase: float, x: Array, y: Array, w: Array) -> Array:
             # Very near the particle rounding swamps the source, so its leading power is scaled in from further out.
-            eps = np.sqrt((x / self._orbit.gap) ** 2 + y * y + w * w)
+            eps = np.sqrt((x / self._gap) ** 2 + y * y + w * w)
             shrink = np.minimum(eps / 10 ** (-_DIGITS / (self._order + 3)), 1)
             x, y, w = np.array([x, y + (eps == 0) * _PROBE, w]) / np.where(eps == 0, 1, shrink)
-            source = self._source(chi, x, y, lambda puncture: puncture.values(x, y, w), taylor_derivative)
+            source = self._source(phase, x, y, lambda puncture: puncture.values(x, y, w), taylor_derivative)
             return np.asarray(source * shrink ** (self._order - 1))
 
         return self._pointwise(at, t, r, theta, phi)
@@ -130,9 +135,9 @@ class Particle:
         """It is infinite at the particle's r and theta."""
         ms = self._mode_number(m)
 
-        def at(chi: float, x: Array, y: Array, w: Array) -> Array:
+        def at(phase: float, x: Array, y: Array, w: Array) -> Array:
             here = (x == 0) & (y == 0)
-            return np.where(here, np.inf, self._at_phase(chi).modes(x + here, y, ms)[0, :, 0] * np.exp(1j * ms * w))
+            return np.where(here, np.inf, self._at_phase(phase).modes(x + here, y, ms)[0, :, 0] * np.exp(1j * ms * w))
 
         return self._pointwise(at, t, r, theta, 0.0)
 
@@ -140,9 +145,9 @@ class Particle:
         """It is finite and continuous at the particle."""
         ms = self._mode_number(m)
 
-        def at(chi: float, x: Array, y: Array, w: Array) -> Array:
-            y = np.where(np.hypot(x / self._orbit.gap, y) < _NEAREST, _NEAREST, y)
-            source = self._source(chi, x, y, lambda puncture: puncture.modes(x, y, ms), lambda f: 1j * ms * f)
+        def at(phase: float, x: Array, y: Array, w: Array) -> Array:
+            y = np.where(np.hypot(x / self._gap, y) < _NEAREST, _NEAREST, y)
+            source = self._source(phase, x, y, lambda puncture: puncture.modes(x, y, ms), lambda f: 1j * ms * f)
             return np.asarray(source * np.exp(1j * ms * w))
 
         return self._pointwise(at, t, r, theta, 0.0)
@@ -152,32 +157,32 @@ class Particle:
         m = arguments.whole("m", m, range(-_LAST_MODE, _LAST_MODE + 1), remedy)
         return np.array([self._sense * m])
 
-    def _cos_theta(self, chi: float, y: Array | float) -> Array:
-        return _slid(y, self._orbit.motion(chi).s)
+    def _cos_theta(self, phase: float, y: Array | float) -> Array:
+        return _slid(y, self._orbit.motion(phase).s)
 
-    def _at_phase(self, chi: float) -> Puncture:
-        return _puncture(self._orbit, self._order, 0.0 if self._orbit.stationary else chi)
+    def _at_phase(self, phase: float) -> Puncture:
+        return _puncture(_PUNCTURES[len(self._orbit.quantities)], self._orbit.event(phase), self._order)
 
     def _source(
-        self, chi: float, x: Array, y: Array, sample: Callable[[Puncture], Array], d_phi: PhiDerivative
+        self, phase: float, x: Array, y: Array, sample: Callable[[Puncture], Array], d_phi: PhiDerivative
     ) -> Array:
         """Time derivatives come from a polynomial through nearby phases."""
-        orbit, step = self._orbit, _TIME_STEP * self._orbit.unhurried
+        orbit, step = self._orbit, _TIME_STEP * self._orbit.time_scale
         nodes = np.zeros(1) if orbit.stationary else _TIME_NODES
         values = np.vander(nodes, increasing=True)
         slopes = np.roll(values, 1, axis=1) * np.arange(len(nodes))
-        d_chi = functools.partial(np.tensordot, slopes @ np.linalg.inv(values) / step, axes=1)
-        motion = orbit.motion(chi + step * nodes)
-        table = np.stack([sample(self._at_phase(phase)) for phase in chi + step * nodes], axis=1)
+        d_clock = functools.partial(np.tensordot, slopes @ np.linalg.inv(values) / step, axes=1)
+        motion = orbit.motion(phase + step * nodes)
+        table = np.stack([sample(self._at_phase(near)) for near in phase + step * nodes], axis=1)
         r, drift = motion.r[:, None] + x, motion.r_dot[:, None] + 0 * x
         box = apply_wave_operator(
-            orbit.a, Chart(orbit.a).wave_operator(r), motion, table, r, y, drift, d_chi, d_phi
+            orbit.a, Chart(orbit.a).wave_operator(r), motion, table, r, y, drift, d_clock, d_phi
         ).box
         r = r[len(nodes) // 2]
-        return np.asarray(-box[len(nodes) // 2, :, 0] / (r * (r * r + (orbit.a * self._cos_theta(chi, y)) ** 2)))
+        return np.asarray(-box[len(nodes) // 2, :, 0] / (r * (r * r + (orbit.a * self._cos_theta(phase, y)) ** 2)))
 
     def _pointwise(self, function: Callable[[float, Array, Array, Array], Array], *point: ArrayLike) -> Array:
-        """Call function(chi, r - r_p, the puncture's y, phi - phi_p) on batches of points that share a time."""
+        """Call function(phase, r - r_p, the puncture's y, phi - phi_p) on batches of points that share a time."""
         arrays = arguments.reals(**dict(zip(("t", "r", "theta", "phi"), point, strict=True)))
         t, r, theta, phi = (array.ravel() for array in arrays)
         plus = horizon(self._orbit.a)
@@ -188,12 +193,12 @@ class Particle:
         order, parts = np.argsort(t, kind="stable"), []
         for same_time in np.split(order, np.nonzero(np.diff(t[order]))[0] + 1):
             now = t[same_time[0]]
-            chi, (r_p, phi_p) = float(self._orbit.phase_at(now)), self.position(now)
-            s_p, theta_p = self._orbit.motion(chi).s, self.theta(now)
+            phase, (r_p, phi_p) = float(self._orbit.phase_at(now)), self.position(now)
+            s_p, theta_p = self._orbit.motion(phase).s, self.theta(now)
             for batch in np.array_split(same_time, len(same_time) // _POINTS_AT_ONCE + 1):
                 w = self._sense * (phi[batch] - phi_p)
                 w -= 2 * np.pi * np.rint(w / (2 * np.pi))
                 y = _slid(np.sin(np.pi / 2 - theta[batch]), -s_p) * (theta[batch] != theta_p)
-                parts.append(function(chi, r[batch] - r_p, y, w))
+                parts.append(function(phase, r[batch] - r_p, y, w))
         values = np.concatenate(parts)[np.argsort(order)]
         return values.reshape(arrays[0].shape + values.shape[1:])

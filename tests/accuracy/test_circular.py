@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import CIRCULAR, assert_agree, assert_within, errors, force, rows, values
+from reference import CIRCULAR, assert_agree, assert_within, errors, force, modes, rows, values
 
 import kerrforce
+from kerrforce._schemes.effective_source import rounds
 
 
 def steady(**settings):
@@ -13,9 +14,9 @@ def steady(**settings):
 @pytest.mark.parametrize("stepper", ["implicit", "explicit"])
 def test_the_papers_example(example, stepper):
     result = example[0] if stepper == "implicit" else kerrforce.run(a=0.6, p=10, stepper=stepper)
-    assert result._solution.settings.stepper == stepper
+    assert result._record.work.settings.stepper == stepper
     assert result.order == 2
-    assert all(len(mode.tau) > 10 for mode in result._solution.modes[1:])
+    assert all(len(mode.tau) > 10 for mode in modes(result)[1:])
     assert (abs(values(result) / force(0.6, 10) - 1) < [1e-4, 1e-5, 1e-4, 1e-5]).all()
     assert_within(result, 1e-4)
     assert result.notes == []
@@ -23,10 +24,9 @@ def test_the_papers_example(example, stepper):
 
 def test_modes_fall_two_powers_faster_with_each_tail():
     for order, last, n_theta in (2, 0, 96), (2, 4, 160), (6, 6, 64), (6, 8, 64):
-        modes = steady(a=0.6, p=10, order=order, m_max=18, n_theta=n_theta)._solution.budget.sum.remainder(last)[
-            :, 0, 2
-        ]
-        assert abs(np.log(modes[18] / modes[15]) / np.log(18 / 15) + max(last, order) + 2) < 0.8
+        outcome = steady(a=0.6, p=10, order=order, m_max=18, n_theta=n_theta)._solution.outcome
+        left = outcome.modes.remainders[last if last > order else 0][:, 2]
+        assert abs(np.log(left[18] / left[15]) / np.log(18 / 15) + max(last, order) + 2) < 0.8
 
 
 @pytest.mark.parametrize("tolerance", [None, 1e-4, 1e-6, pytest.param(1e-8, marks=pytest.mark.slow)])
@@ -75,7 +75,7 @@ def test_dissipation_and_fluxes_mode_by_mode():
     for a, p in {(row["a"], row["r0"]) for row in table}:
         result = steady(a=a, p=p, order=6, n_theta=48, m_max=12)
         for row in (row for row in table if (row["a"], row["r0"]) == (a, p)):
-            found = [result.modes.F_t[int(row["m"]), 0], *result._solution.modes[int(row["m"])].mean_flux()[1::-1]]
+            found = [result.modes.F_t[int(row["m"]), 0], *modes(result)[int(row["m"])].mean_flux()[1::-1]]
             expected = [row[name] for name in ("F_t^m", "flux_inf^m", "flux_hor^m")]
             assert_allclose(found, expected, rtol=1e-5, atol=1e-9 * result.F_t[0])
 
@@ -104,7 +104,7 @@ def test_only_orbits_inside_the_isco_are_called_unstable():
 @pytest.mark.parametrize(("a", "p"), [(0.6, 10), (0.998, 2), (0, 30)])
 @pytest.mark.parametrize("order", [2, 6])
 def test_error_bar_admits_too_few_modes_or_tails(a, p, order):
-    record = steady(a=a, p=p, order=order, m_max=20)._solution.record
+    record = steady(a=a, p=p, order=order, m_max=20)._record
     for m_max in range(21):
         for tail in 0, 4, 8, 12:
             true, stated = errors(kerrforce.Result(record, tail, m_max))
@@ -134,6 +134,23 @@ def test_extrapolation_takes_the_papers_scheme_to_six_digits(cli, tmp_path):
     assert 3.5 < done["order"]["F_r"] < 4.5
     assert (tmp_path / "runs/circular/converge.png").exists()
     assert cli("converge", "circular.toml").status == 2
+
+
+def test_a_study_adds_modes_until_the_grids_limit_it(monkeypatch):
+    """It solves each mode once on each of its grids."""
+    solved, evolve = [], rounds.evolve
+
+    def noting(problem, m, grid, *rest, stop):
+        solved.append((m, grid))
+        return evolve(problem, m, grid, *rest, stop=stop)
+
+    monkeypatch.setattr(rounds, "evolve", noting)
+    monkeypatch.setattr("kerrforce._schemes.effective_source.study._FIRST_MODES", 4)
+    study = kerrforce.converge(a=0.6, p=10, start="steady", duration=0, levels=3, n_theta=24)
+    count = max(solved)[0] + 1
+    assert 4 < count < 48
+    assert sorted(solved) == [(m, grid) for m in range(count) for grid in study.levels]
+    assert abs(study.F_r[0] - force(0.6, 10)[0, 2]) < study.error.F_r
 
 
 def test_converge_as_a_function(quick, tmp_path, monkeypatch):

@@ -1,14 +1,15 @@
+import copy
 import dataclasses
 from importlib import resources
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import ECCENTRIC, NAMES, assert_agree, assert_within, force, rows, scale, values
+from reference import ECCENTRIC, NAMES, assert_agree, assert_within, force, modes, rows, scale, values
 
 import kerrforce
-from kerrforce._accuracy.record import Track
-from kerrforce.source import fourier
+from kerrforce._schemes.effective_source.tracks import Track
+from kerrforce.source.sampling import fourier
 
 slow = pytest.mark.slow
 
@@ -34,9 +35,9 @@ def test_the_papers_orbit(eccentric):
 def test_field_changes_along_the_orbit_as_the_force_says(eccentric):
     """In the harmonics that the motion has. A derivative magnifies the errors in the higher ones."""
     result, _ = eccentric
-    now = result._solution.worldline.motion(result.chi)
+    now = result._solution.prograde.motion(result.chi)
     slope = fourier.derivative(result.Phi).real
-    mismatch = np.fft.rfft(slope + result.effects.mass_rate * now.proper_dot / now.chi_dot, norm="forward")
+    mismatch = np.fft.rfft(slope + result.effects.mass_rate * now.proper_dot / now.clock_dot, norm="forward")
     assert 2 * abs(mismatch[:8]).sum() < 1e-4 * abs(slope).max()
 
 
@@ -54,11 +55,12 @@ def test_the_parts_against_those_of_the_reference(eccentric):
 @pytest.mark.parametrize("name", ["example", "eccentric"])
 @pytest.mark.parametrize(("m", "factor"), [(2, 1.003), (6, 2)])
 def test_a_corrupted_force_fails_the_balance(name, m, factor, request):
-    record = request.getfixturevalue(name)[0]._solution.record
-    track = record.tracks[m]
+    record = request.getfixturevalue(name)[0]._record
+    work, track = copy.copy(record.work), record.work.tracks[m]
     rungs = tuple(rung._replace(force=rung.force * [1, factor, 1, factor]) for rung in track.rungs)
     mode = dataclasses.replace(track.mode, force=track.mode.force * [1, factor, 1, factor])
-    corrupted = kerrforce.Result(dataclasses.replace(record, tracks=record.tracks | {m: Track(rungs, mode)}))
+    work.tracks = work.tracks | {m: Track(rungs, mode)}
+    corrupted = kerrforce.Result(dataclasses.replace(record, work=work))
     assert any("balance is off" in note for note in corrupted.notes)
     assert_allclose(corrupted.flux_error, kerrforce.Result(record).flux_error, rtol=0.02)
 
@@ -71,7 +73,7 @@ def ringing():
 
 def test_the_force_and_the_waveform_are_right_between_the_samples(ringing):
     chosen, given, dense = (kerrforce.run(**ringing, phases=phases) for phases in (None, 48, 256))
-    assert len(chosen.chi) > 2 * chosen._solution.settings.phases
+    assert len(chosen.chi) > 2 * chosen._record.work.settings.phases
     assert len(given.chi) == 96
     u = np.linspace(0, dense.orbit.period, 200)
     for result in chosen, given:
@@ -83,8 +85,8 @@ def test_the_force_and_the_waveform_are_right_between_the_samples(ringing):
 
 def test_what_the_samples_miss_is_in_the_budget(ringing, monkeypatch):
     dense = kerrforce.run(**ringing, phases=48)
-    monkeypatch.setattr("kerrforce.solver.evolution.MOST_SAMPLES", 0)
-    monkeypatch.setattr("kerrforce.solver.evolution.MOST_PER_STRAND", 0)
+    monkeypatch.setattr("kerrforce.solver.m_modes.evolution.MOST_SAMPLES", 0)
+    monkeypatch.setattr("kerrforce.solver.m_modes.evolution.MOST_PER_SEGMENT", 0)
     aliased, chi = kerrforce.run(**ringing, phases=48), np.linspace(0, 2 * np.pi, 500)
     gap = abs(np.subtract(aliased.at(chi), dense.at(chi))).max(axis=1)
     assert (gap < aliased.budget["sampling"]).all()
@@ -104,15 +106,15 @@ def test_a_part_of_the_budget_covers_its_own_cause(part, coarse, fine):
 
 
 def test_each_mode_loses_what_it_radiates(eccentric):
-    solution = eccentric[0]._solution
-    radiated = np.array([mode.mean_flux() for mode in solution.modes]).reshape(-1, 2, 2).sum(axis=2)
-    assert_allclose(solution.flux_budget.local_losses[1:4], radiated[1:4], rtol=1e-2)
+    result = eccentric[0]
+    radiated = np.array([mode.mean_flux() for mode in modes(result)]).reshape(-1, 2, 2).sum(axis=2)
+    assert_allclose(result._solution.outcome.modes.losses[1:4], radiated[1:4], rtol=1e-2)
 
 
 def test_error_bar_admits_too_few_modes_or_tails(eccentric):
     for m_max in range(eccentric[0].m_max + 1):
         for tail in 0, 10:
-            assert_within(kerrforce.Result(eccentric[0]._solution.record, tail, m_max), np.inf)
+            assert_within(kerrforce.Result(eccentric[0]._record, tail, m_max), np.inf)
 
 
 @pytest.mark.parametrize("orbit", [pytest.param(o, marks=[] if o[2] == 0.5 else slow) for o in ECCENTRIC])

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from reference import rows, table
 
 import kerrforce
-from kerrforce._running.runner import Runner
+from kerrforce._storage.folder import Folder
 
 ORBITS = [(0.5, 10, 0, 0.5), (0.9, 7, 0, 0.8), (0.5, 10, 0.2, 0.8)]
 COLUMNS = "Phi_R", "F_t", "F_r", "F_phi", "F_theta"
@@ -167,15 +167,16 @@ def test_a_slight_tilt_approaches_the_plane():
 def test_a_run_starts_again_with_the_strands_that_it_needs(tmp_path, monkeypatch):
     orbit, settings = (0.5, 10, 0.2, 0.9), SMALL | {"tolerance": 1e-2}
     grown, many = run(orbit, **settings, strands=5), run(orbit, **settings, strands=21)
-    assert grown._solution.clock.strands > 5
-    start_again = Runner._start_again
+    assert grown._solution.fine.sampling.clock.count > 5
+    rewrite = Folder.rewrite
 
-    def and_stop(runner, settings):
-        start_again(runner, settings)
-        runner.control.stop.set()
+    def and_stop(folder, record):
+        rewrite(folder, record)
+        if record.work.settings.more_strands:
+            raise kerrforce.Unfinished("Stopped on starting again.")
 
     with monkeypatch.context() as patch, pytest.raises(kerrforce.Unfinished):
-        patch.setattr(Runner, "_start_again", and_stop)
+        patch.setattr(Folder, "rewrite", and_stop)
         run(orbit, **settings, strands=5, out=tmp_path)
     assert run(orbit, **settings, strands=5, out=tmp_path).to_dict() == grown.to_dict()
     gap = abs(np.subtract(grown.at(CHI, psi=PSI), many.at(CHI, psi=PSI))).max(axis=1)

@@ -7,7 +7,6 @@ from reference import VERY_ECCENTRIC, errors
 from scipy.optimize import curve_fit
 
 import kerrforce
-from kerrforce._analysis.waves import equatorial_frames
 
 slow = pytest.mark.slow
 
@@ -34,11 +33,10 @@ def test_the_steppers_agree_in_the_force_the_waveform_and_the_snapshots():
     t = times_round(long, 200)
     assert_allclose(long.at(t=t), short.at(t=t), rtol=0, atol=3e-6)
     assert_allclose(long.waveform(t, 1.2, 0.4), short.waveform(t, 1.2, 0.4), rtol=0, atol=1e-4)
-    source, modes = long._solution.record.recipe.problem.source, long._solution.modes
-    times, (radius, _), frames = (part.T for part in equatorial_frames(source, modes, np.array([1e7]), np.zeros(1), 99))
+    times, (radius, _), frames = (part.T for part in long._solution.outcome.frames(np.array([1e7]), np.zeros(1), 99))
     assert len(times) == 25
     assert 4 <= radius.min() < radius.max() <= 12
-    assert abs(frames[0, 0, -5:] - long._solution.worldline.mean_redshift).max() < 0.6
+    assert abs(frames[0, 0, -5:] - long._solution.prograde.mean_motion.redshift).max() < 0.6
 
 
 def ringing(t, signal):
@@ -69,7 +67,7 @@ def test_the_steppers_agree_on_the_ringing_after_a_close_periapsis():
 
     # The ringing is smaller than those error bars. It is in the lowest modes, which the explicit grid must hold
     # near the hole while the particle is far away.
-    low = kerrforce.Result(long._solution.record, long.tail, 3)
+    low = kerrforce.Result(long._record, long.tail, 3)
     fine = kerrforce.run(a=0.99, p=3, e=0.8, m_max=3, tail=long.tail, order=4, stepper="explicit", n_r=320, n_theta=16)
     t = np.linspace(60, 160, 1000)
     for signal in (lambda run: run.at(t=t).F_r, lambda run: run.at(t=t).Phi, lambda run: run.waveform(t)):

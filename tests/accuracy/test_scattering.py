@@ -14,8 +14,9 @@ from reference import rows, values
 from scipy.integrate import quad
 
 import kerrforce
-from kerrforce._config.observables import OfAPassage
-from kerrforce.source.worldlines import UnboundOrbit, critical_b
+from kerrforce._schemes.observables import OfAPassage
+from kerrforce.source.orbits import UnboundOrbit, critical_b
+from kerrforce.source.sampling import Passage, PassageClock
 
 slow = pytest.mark.slow
 PARTS = "conservative", "dissipative"
@@ -91,7 +92,7 @@ def test_the_burst_begins_and_ends_with_the_field_of_a_charge_in_uniform_motion(
 
 def shift_of_phi(result):
     """What the slices through periapsis add to phi at null infinity."""
-    chart = result._solution.record.recipe.problem.source.chart
+    chart = result._record.work.recipe.problem.source.chart
     return quad(
         lambda r: (1 - chart.slicing(r)[0]) * chart.a / (r * r - 2 * r + chart.a**2), result.orbit.periapsis, np.inf
     )[0]
@@ -151,9 +152,9 @@ def test_the_budget_covers_what_lies_beyond_the_ends():
     """A torque of 1/r^2 leaves a loss of L from beyond r that falls as 1/r, which is the slowest that is allowed."""
 
     def loss_and_bound(far):
-        orbit = dataclasses.replace(UnboundOrbit(0.5, 0.4, 15), far=far)
-        force = np.outer(orbit.motion(orbit.readings(1024)).r ** -2, [0, 0, 0, 1])
-        observables = OfAPassage(np.ones(4), orbit)
+        passage = Passage(PassageClock(UnboundOrbit(0.5, 0.4, 15), far))
+        force = np.outer(passage.clock.motion(passage.readings(1024)).r ** -2, [0, 0, 0, 1])
+        observables = OfAPassage(passage)
         return observables.of(force)[0, -1], observables.left_out(force)["ends"][-1]
 
     (cut, bound), (whole, _) = loss_and_bound(1e5), loss_and_bound(1e8)

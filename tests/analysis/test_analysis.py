@@ -1,7 +1,6 @@
 """What a result offers, each checked by another route."""
 
 import dataclasses
-import functools
 
 import kerrgeopy
 import matplotlib.pyplot as plt
@@ -15,8 +14,10 @@ from scipy.optimize import brentq
 
 import kerrforce
 from kerrforce._analysis import effects as _effects
+from kerrforce._analysis.meshes import RadialMesh
 from kerrforce._report.summary import with_error
-from kerrforce.source.worldlines import bound_orbit
+from kerrforce.source.orbits import bound_orbit
+from kerrforce.source.sampling import OwnPhase, Periodic, Sampled
 
 
 def inverse_metric(a, r):
@@ -29,15 +30,16 @@ def inverse_metric(a, r):
 
 
 def effects_of(orbit, table):
-    response = functools.partial(_effects.in_the_plane, orbit, orbit.readings(len(table)))
-    return _effects.effects((response, table), (response, table), np.zeros(4), orbit.mean, 1, None)
+    """Those of a force at uniform chi."""
+    exact = Sampled(table, Periodic(OwnPhase(orbit)))
+    return _effects.effects_of(exact, RadialMesh(exact.sampling, exact.phases), np.zeros(4), 1, lambda _: None)
 
 
 def test_projected_force_is_orthogonal_to_the_velocity(eccentric):
     result, _ = eccentric
     effects = result.effects
     for i, chi in enumerate(result.chi):
-        u = np.delete(result._solution.worldline.event(chi).u, 2)
+        u = np.delete(result._solution.prograde.event(chi).u, 2)
         f = np.array([effects.f_t[i], effects.f_r[i], effects.f_phi[i]])
         assert abs(u @ inverse_metric(0.5, result.r[i]) @ f) < 1e-17
 
@@ -46,8 +48,8 @@ def test_mass_change_is_the_integral_of_its_rate(eccentric):
     result, _ = eccentric
     harmonics = np.fft.rfft(
         result.effects.mass_rate
-        * result._solution.worldline.motion(result.chi).proper_dot
-        / result._solution.worldline.motion(result.chi).chi_dot
+        * result._solution.prograde.motion(result.chi).proper_dot
+        / result._solution.prograde.motion(result.chi).clock_dot
     )
     integral = np.fft.irfft(np.r_[0, harmonics[1:] / (1j * np.arange(1, len(harmonics)))])
     assert_allclose(integral - integral[0], result.effects.mass_change, rtol=0, atol=2 * result.error.Phi)
@@ -72,7 +74,7 @@ def test_mean_rates_against_the_fluxes_and_kerrgeopy(name, request):
 
 def test_every_effect_has_an_error_that_holds(eccentric):
     result = eccentric[0]
-    exact = effects_of(result._solution.worldline, force(0.5, 10, 0.2))
+    exact = effects_of(result._solution.prograde, force(0.5, 10, 0.2))
     for name, true in dataclasses.asdict(exact).items():
         if name != "frequency_shift":
             value, error = (np.ravel(getattr(part, name)) for part in (result.effects, result.effects.error))
@@ -132,7 +134,7 @@ def test_waveform_carries_the_flux_and_the_charge(name, request):
         result.flux.energy_infinity,
         rtol=1e-4,
     )
-    assert_allclose(late.mean(axis=(0, 2)) @ weights / 2, result._solution.worldline.mean_redshift, rtol=1e-3)
+    assert_allclose(late.mean(axis=(0, 2)) @ weights / 2, result._solution.prograde.mean_motion.redshift, rtol=1e-3)
 
 
 def test_notebook_xarray_and_axes(eccentric):

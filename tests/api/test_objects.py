@@ -15,9 +15,8 @@ from reference import DATA
 import kerrforce
 from kerrforce._api.runs import blank_record, request_for
 from kerrforce._config.schema import SECTIONS
-from kerrforce.solver.evolution import Evolution
-from kerrforce.source.worldlines import InclinedOrbit, critical_b
-from kerrforce.source.worldlines.inclined import separatrix
+from kerrforce.source.orbits import InclinedOrbit, critical_b
+from kerrforce.source.orbits.bound import separatrix
 
 STEADY = {"a": 0.6, "p": 10, "start": "steady", "duration": 0, "m_max": 2, "n_theta": 12}
 CRUDE = {"a": 0.5, "m_max": 0, "n_theta": 12, "order": 2, "tail": 0, "tolerance": 0.5}
@@ -112,7 +111,7 @@ def test_a_circular_orbit_from_its_constants_is_circular(a, p, x):
     exact = kerrgeopy.StableOrbit(a, p, 0, x)
     orbit = kerrgeopy.StableOrbit.from_constants(a, exact.E + 1e-14, exact.L, exact.Q)  # so that e is real
     assert orbit.e > 0
-    settings = blank_record(request_for(orbit)).settings
+    settings = blank_record(request_for(orbit)).work.settings
     assert settings.e == 0
     assert (abs(settings.x) == 1) == (abs(x) == 1)
     assert_allclose(kerrforce.Particle(orbit).position(30), kerrforce.Particle(a, p, 0, x).position(30), rtol=1e-8)
@@ -169,9 +168,9 @@ def test_advice_names_only_settings_that_the_run_accepts(kind):
         "accuracy.tolerance": 1e-4,
     }
     request = request_for({"a": 0.5} | KINDS[kind])
-    recipe = blank_record(request).recipe
-    stepper = Evolution(recipe.problem, 0, recipe.ladder[0]).stepper
-    advice = " ".join([*recipe.remedies.values(), recipe.quicker, recipe.smaller, stepper.remedy])
+    work = blank_record(request).work
+    recipe = work.recipe
+    advice = " ".join([*recipe.remedies.values(), *work.savings, recipe.problem.method.remedy])
     keys = set(re.findall(rf"(?:{'|'.join(SECTIONS)})\.\w+", advice))
     assert len(keys) > 4
     for key in keys:

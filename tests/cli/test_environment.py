@@ -123,23 +123,23 @@ def checkout(tmp_path):
 
 
 def test_a_checkout_without_links_works(checkout):
-    code = "import kerrforce.solver.grid as grid; print(grid.__file__)"
-    assert python("-c", code, cwd=checkout).strip() == str(checkout / "solver/grid.py")
+    code = "import kerrforce.solver.m_modes.grid as grid; print(grid.__file__)"
+    assert python("-c", code, cwd=checkout).strip() == str(checkout / "solver/m_modes/grid.py")
     python("-m", "kerrforce", "init", cwd=checkout)
 
 
 def test_an_edit_to_the_lanes_reaches_a_cached_kernel(checkout):
     (checkout / "probe.py").write_text(
         "import numpy as np\n"
-        "from kerrforce.solver.steppers.lanes import load, store, vectorised\n"
-        "@vectorised\n"
+        "from kerrforce.solver.stepping.lanes import load, store, vectorised_with\n"
+        "@vectorised_with()\n"
         "def double(x):\n"
         "    store(x, (0,), load(x, (0,)) + load(x, (0,)))\n"
         "double(x := np.full(8, 3.0))\n"
         "print(x[0], len(double.stats.cache_hits))\n"
     )
     assert [python("probe.py", cwd=checkout).split() for _ in range(2)] == [["6.0", "0"], ["6.0", "1"]]
-    lanes = checkout / "solver/steppers/lanes.py"
+    lanes = checkout / "solver/stepping/lanes.py"
     lanes.write_text(lanes.read_text().replace('"fadd"', '"fmul"'))
     assert python("probe.py", cwd=checkout).split() == ["9.0", "0"]
 

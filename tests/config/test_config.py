@@ -5,7 +5,7 @@ import pytest
 from conftest import QUICK
 
 from kerrforce._config.request import Request
-from kerrforce._config.resolve import resolve
+from kerrforce._schemes.effective_source.kinds import resolve
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 import kerrforce
 from kerrforce.regularization import m_modes
+from kerrforce.source.orbits import bound_orbit
 from kerrforce.source.singular import SingularField
-from kerrforce.source.worldlines import bound_orbit
 
 
 def test_tails_of_no_puncture_are_the_plain_parameters():

@@ -28,6 +28,17 @@ def test_modes_file_is_all_that_a_report_needs(eccentric, cli, tmp_path):
     assert "not stored" in cli("report", tmp_path, "--m-max", 99).err
 
 
+def test_a_run_with_no_report_writes_the_table_and_the_page_can_follow(cli, quick, tmp_path, no_page):
+    done, folder = cli("run", quick, "--no-report"), tmp_path / "runs/quick"
+    assert done.status == 0
+    assert {path.name for path in folder.glob("[!.]*")} == {"modes.h5", "selfforce.csv"}
+    assert "report.html" not in done.err
+    table = (folder / "selfforce.csv").read_text()
+    assert cli("run", quick).status == 0
+    assert (folder / "report.html").exists()
+    assert (folder / "selfforce.csv").read_text() == table
+
+
 def test_axes_have_dimension_scales(example):
     with h5py.File(example[1] / "modes.h5") as file:
         for name in "force", "signal", "field", "waveform":

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import kerrforce
 from kerrforce._api import runs
 from kerrforce._basics import blas
-from kerrforce._running import runner
+from kerrforce._schemes.effective_source import rounds
 
 
 def threads():
@@ -43,8 +43,8 @@ def test_every_thread_that_computes_sets_its_own_limit(quick, tmp_path, monkeypa
         monkeypatch.setattr(module, name, lambda *a, **k: seen.add((name, library.threads)) or function(*a, **k))
 
     monkeypatch.setattr(blas, "_libraries", lambda: library)
-    watch(runner, "evolve")
-    watch(runner, "_tails")
+    watch(rounds, "evolve")
+    watch(rounds, "_tails")
     watch(runs, "Result")
     quick.write_text(QUICK + "[sweep]\np = [10]")
     kerrforce.sweep(quick, out=tmp_path / "sweep")

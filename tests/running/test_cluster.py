@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import FIRST_COMPLETED
 
 import dask.config
 import pytest
@@ -16,16 +17,15 @@ from reference import table
 
 import kerrforce
 from kerrforce._api.runs import blank_record, request_for
-from kerrforce._running import roster
+from kerrforce._running import roster, runner
 from kerrforce._running.faults import WorkerFault
-from kerrforce._running.runner import Runner
 
 pytestmark = pytest.mark.usefixtures("no_page")
 SWEEP = QUICK.replace("= 0\n", "= 300\n") + "[sweep]\np = [7, 8, 9, 10]"
 KINDS = {"p": 10}, {"p": 10, "e": 0.3}, {"p": 10, "e": 0.3, "courant": 0.8}, {"p": 10, "x": 0.8}, {"v": 0.2, "b": 25}
 SABOTAGE = """
 import os, signal, numpy
-from kerrforce.solver import evolution
+from kerrforce.solver.m_modes import evolution
 from kerrforce.source.errors import NotFinite
 original = getattr(evolution.evolve, "original", evolution.evolve)
 def evolve(*arguments, stop):
@@ -82,8 +82,14 @@ def after_submitting(monkeypatch):
     """Calls a function each time that a run has handed out jobs, so that a fault comes at a known point."""
 
     def arrange(action):
-        fill = Runner._fill_slots
-        monkeypatch.setattr(Runner, "_fill_slots", lambda *arguments: (fill(*arguments), action()))
+        wait = runner.wait
+
+        def act_and_wait(futures, *options):
+            if FIRST_COMPLETED in options:  # and so not as the run winds down
+                action()
+            return wait(futures, *options)
+
+        monkeypatch.setattr(runner, "wait", act_and_wait)
 
     return arrange
 
@@ -95,7 +101,7 @@ def end(process):
 
 @pytest.mark.parametrize("orbit", KINDS, ids=str)
 def test_every_kind_of_problem_can_be_sent_after_it_has_been_used(orbit):
-    problem = blank_record(request_for({"a": 0.5, **orbit})).recipe.problem
+    problem = blank_record(request_for({"a": 0.5, **orbit})).work.recipe.problem
     start, period = problem.source.at_start().motion, problem.timeline.period
     received = pickle.loads(pickle.dumps(problem))
     assert received == problem

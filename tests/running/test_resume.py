@@ -13,7 +13,7 @@ import pytest
 from processes import launch, saved, wait_for_progress
 
 import kerrforce
-from kerrforce._running import runner
+from kerrforce._schemes.effective_source import rounds
 
 pytestmark = pytest.mark.usefixtures("no_page")
 CONFIGS = {
@@ -30,6 +30,14 @@ control.Control.seconds, runner._SAVE_EVERY = lambda *_: 0, 0.001
 fatal, writes = int(sys.argv.pop(1)), itertools.count()
 os.fsync = lambda _: next(writes) == fatal and os.kill(os.getpid(), signal.SIGKILL)
 _cli.main()
+"""
+# The command, on a machine that is said to take an hour over each task.
+SLOW_MACHINE = """
+from kerrforce import _cli
+from kerrforce._running import runner
+
+runner.timed = lambda job, stop: (job(stop=stop), 3600.0)
+_cli.script()
 """
 
 
@@ -83,7 +91,7 @@ def test_short_wall_limits_and_a_damaged_checkpoint_change_no_bit(unbroken, cli,
 def test_signals_second_writers_and_partial_reports(cli, quick, tmp_path, number):
     quick.write_text("a = 0.6\np = 10\nm_max = 5\nn_theta = 16\nduration = 900000\ncourant = 0.9")
     folder = tmp_path / "out"
-    with launch("run", quick, "--out", folder) as process:
+    with launch("run", quick, "--out", folder, program=("-c", SLOW_MACHINE)) as process:
         try:
             while len(saved(folder)) < 6:
                 wait_for_progress(process, folder)
@@ -124,8 +132,8 @@ def test_a_full_disk_leaves_the_folder_usable(cli, quick, tmp_path, monkeypatch)
 
 
 def test_only_new_modes_are_computed(cli, quick, monkeypatch):
-    first, computed, evolve = cli("run", quick, "--json").json, set(), runner.evolve
-    monkeypatch.setattr(runner, "evolve", lambda job, m, *rest, stop: computed.add(m) or evolve(job, m, *rest))
+    first, computed, evolve = cli("run", quick, "--json").json, set(), rounds.evolve
+    monkeypatch.setattr(rounds, "evolve", lambda job, m, *rest, stop: computed.add(m) or evolve(job, m, *rest))
     assert cli("run", quick, "--json", "--set", "p=10.0", "--set", "order=2").json == first
     assert computed == set()
     raised = cli("run", quick, "--json", "--set", "m_max=8").json

@@ -12,20 +12,28 @@ import pytest
 from problems import problem_for
 
 import kerrforce
+from kerrforce._api.runs import stored_run
 from kerrforce._basics import machine
 from kerrforce._cli import supervision
+from kerrforce._planning import forecast
 from kerrforce._running import runner
 from kerrforce._running.control import Control
-from kerrforce._storage.folder import Folder
-from kerrforce.solver import tables
-from kerrforce.solver.evolution import evolve
-from kerrforce.solver.grid import Resolution
+from kerrforce._schemes.effective_source import rounds
+from kerrforce.solver.m_modes.evolution import evolve
+from kerrforce.solver.m_modes.grid import Resolution
+from kerrforce.source.orbits import bound_orbit
 from kerrforce.source.stopping import Interrupted
-from kerrforce.source.worldlines import bound_orbit
 
 pytestmark = pytest.mark.usefixtures("no_page")
 
 
+@pytest.fixture
+def slow_machine(monkeypatch):
+    """Each task is said to have taken an hour."""
+    monkeypatch.setattr(runner, "timed", lambda job, stop: (job(stop=stop), 3600.0))
+
+
+@pytest.mark.usefixtures("slow_machine")
 def test_a_wide_orbit_stops_between_samples_and_each_call_gets_further(cli, quick, tmp_path, monkeypatch):
     monkeypatch.setattr(Control, "seconds", lambda *_: 0)  # so that a slice is one burst of steps, on any machine
     quick.write_text("a = 0\np = 1000\nm_max = 0\nn_theta = 50\norder = 2\nstepper = 'explicit'")
@@ -33,8 +41,8 @@ def test_a_wide_orbit_stops_between_samples_and_each_call_gets_further(cli, quic
     while len(steps) < 2:
         done = cli("run", quick, "--wall-limit", 0.01)
         assert done.status == 3
-        record = Folder(tmp_path / "runs/quick").load()
-        if (track := record.tracks.get(0)) and track.checkpoint:
+        record = stored_run(tmp_path / "runs/quick").load()
+        if (track := record.work.tracks.get(0)) and track.checkpoint:
             assert len(track.checkpoint.tau) == 1
             assert "This run is long" in done.err
             assert 'start = "steady"' in done.err
@@ -51,10 +59,9 @@ def test_stopping_between_samples_changes_no_bit():
     np.testing.assert_equal(dataclasses.asdict(mode), dataclasses.asdict(evolve(problem, 1, grid)))
 
 
-@pytest.mark.parametrize("looks", [3, 11, 17])
+@pytest.mark.parametrize("looks", [0, 3, 7])
 def test_every_stage_of_a_table_can_be_interrupted(looks):
-    """The eight series, then their modes, then the source."""
-    tables.forget_tables()
+    """Before the first of its eight entries, between two, and before the last."""
     count = itertools.count()
     with pytest.raises(Interrupted):
         evolve(problem_for(bound_orbit(0.5, 7, 0.3), 2, 8), 1, Resolution(160, 40), stop=lambda: next(count) >= looks)
@@ -74,11 +81,11 @@ def test_ctrl_c_in_python_saves_the_slices_in_hand(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return wait(*args)
 
-    monkeypatch.setattr(runner, "evolve", noting)
+    monkeypatch.setattr(rounds, "evolve", noting)
     monkeypatch.setattr(runner, "wait", interrupted)
     with pytest.raises(KeyboardInterrupt):
         kerrforce.run(a=0.6, p=10, m_max=0, n_theta=16, duration=1e6, out=tmp_path)
-    assert Folder(tmp_path).load().tracks[0].checkpoint
+    assert stored_run(tmp_path).load().work.tracks[0].checkpoint
 
 
 def test_work_that_cannot_be_interrupted_is_left_behind(monkeypatch):
@@ -93,6 +100,7 @@ def test_work_that_cannot_be_interrupted_is_left_behind(monkeypatch):
     assert statuses == [3]
 
 
+@pytest.mark.usefixtures("slow_machine")
 def test_a_whirling_orbit_says_that_it_is_long(cli, quick):
     quick.write_text("a = 0\np = 7.001\ne = 0.5\nphases = 256\nstepper = 'explicit'")
     done = cli("run", quick, "--wall-limit", 0.01)
@@ -180,7 +188,8 @@ def test_a_run_that_will_not_fit_in_its_cgroup_says_so_first(cli, quick, tmp_pat
     (tmp_path / "cgroup").write_text(membership)
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "cgroup")
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(runner, "evolve", lambda *_, **__: bytearray(1 << 60))
+    monkeypatch.setattr(rounds, "evolve", lambda *_, **__: bytearray(1 << 60))
+    monkeypatch.setattr(forecast, "resident_memory", lambda: 250e6)  # whatever the tests before have left
     limit.write_text("1500000000\n")
     assert "will need about" not in cli("run", quick).err
     quick.write_text("a = 0.5\np = 10\ne = 0.2\nphases = 8\nn_theta = 256\nm_max = 0")

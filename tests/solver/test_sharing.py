@@ -1,8 +1,10 @@
 """Work and results that threads share."""
 
+import functools
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from kerrforce.solver.sharing import Chores, Shared
@@ -33,7 +35,14 @@ def test_chores_go_on_after_a_stop():
 
 
 def test_a_bulky_value_takes_the_room_of_two():
-    shared = Shared(3)
+    shared, megabyte = Shared(3.5e6), 10**6
+    for key, size in zip("abc", (1, 1, 2), strict=True):
+        shared.get(key, functools.partial(np.ones, size * megabyte, np.uint8))
+    assert [shared.get(key, lambda: np.zeros(1))[0] for key in "cba"] == [1, 1, 0]
+
+
+def test_the_last_values_are_kept_however_large():
+    shared = Shared(0, least=2)
     for key in "abc":
-        shared.get(key, lambda: "first", bulky=key == "c")
-    assert [shared.get(key, lambda: "again") for key in "cba"] == ["first", "first", "again"]
+        shared.get(key, lambda: np.ones(1))
+    assert [shared.get(key, lambda: np.zeros(1))[0] for key in "cba"] == [1, 1, 0]

@@ -7,14 +7,15 @@ import pytest
 from numpy.testing import assert_allclose
 from problems import problem_for
 
-from kerrforce.solver import evolution
-from kerrforce.solver.banded import solve_shifted
-from kerrforce.solver.evolution import evolve
-from kerrforce.solver.grid import Resolution
-from kerrforce.solver.operator import Geometry, Operator
-from kerrforce.solver.steppers import implicit_spans
-from kerrforce.solver.steppers.explicit_packing import Marcher
-from kerrforce.source.worldlines import bound_orbit
+from kerrforce.solver.m_modes.banded import solve_shifted
+from kerrforce.solver.m_modes.evolution import evolve
+from kerrforce.solver.m_modes.grid import Resolution
+from kerrforce.solver.m_modes.operator import Geometry, Operator
+from kerrforce.solver.m_modes.problem import Problem
+from kerrforce.solver.m_modes.steppers import collocation
+from kerrforce.solver.m_modes.steppers.explicit_packing import Marcher
+from kerrforce.solver.sharing import RunCache
+from kerrforce.source.orbits import bound_orbit
 
 SMALL = Resolution(56, 14)
 
@@ -37,13 +38,14 @@ def test_kernel_takes_the_runge_kutta_step_of_the_plain_operator(e):
     source, rng = problem_for(bound_orbit(0.9, 6, e), phases=64 if e else 1).source, np.random.default_rng(1)
     grid, chi = source.grid(SMALL), np.array([1.0, 1.0005, 1.001])
     field, push = rng.normal(size=(2, 2, 14, 57, 2)) @ [1, 1j]
-    forcing = np.repeat(push[:, None, :5, 10:30], source.tabulated, axis=1)
-    stepper = Marcher(Operator(source.geometry(SMALL, source.tabulated), 3), forcing, 10)
+    tabulated = source.sampling.clock.motion(source.sampling.readings(128 if e else 1), source.chart)
+    forcing = np.repeat(push[:, None, :5, 10:30], len(tabulated.r), axis=1)
+    stepper = Marcher(Operator(Geometry(source.chart, grid, tabulated), 3), forcing, 10)
     stepper.field = field
     stepper.march(chi, np.ones(3))
 
     def rates(phase, state):
-        operator = Operator(Geometry(source.chart, grid, source.worldline.motion(phase, source.chart)), 3)
+        operator = Operator(Geometry(source.chart, grid, source.sampling.clock.motion(phase, source.chart)), 3)
         change = (operator.c.clock * operator.rates(*state[:, None]))[:, 0]
         change[:, :5, 10:30] += forcing[:, 0]
         return 0.001 * change
@@ -64,7 +66,9 @@ def test_order_of_convergence_in_space(order, lowest, highest):
 
 def test_order_of_convergence_in_time_and_its_estimate():
     orbit = bound_orbit(0.9, 5, 0.4)
-    problems = (problem_for(orbit, 4, 32, courant=courant, duration=2 * orbit.period) for courant in (0.8, 0.4, 0.2))
+    problems = (
+        problem_for(orbit, 4, 32, courant=courant, duration=2 * orbit.mean_motion.period) for courant in (0.8, 0.4, 0.2)
+    )
     coarse, middle, fine = (evolve(problem, 2, SMALL) for problem in problems)
     first, second = (abs(x.last_cycle() - y.last_cycle()).max(axis=0) for x, y in ((coarse, middle), (middle, fine)))
     assert 3.5 < np.log2(first[0] / second[0]) < 4.6
@@ -74,9 +78,9 @@ def test_order_of_convergence_in_time_and_its_estimate():
 @pytest.mark.parametrize(("m", "tolerance"), [(0, 1e-10), (1, 1e-7), (3, 1e-10)])
 @pytest.mark.parametrize("step", [None, 0.8])
 def test_ramp_reaches_the_steady_solution(m, tolerance, step, monkeypatch):
-    monkeypatch.setattr(implicit_spans, "_PULL", 0)  # without it the two steppers solve the same equations
+    monkeypatch.setattr(collocation, "_PULL", 0)  # without it the two steppers solve the same equations
     problem = problem_for(bound_orbit(0.6, 6), tube=0.5, duration=1500, step=step)
-    ramped, exact = evolve(problem, m, SMALL), steady(problem.source.worldline, 2, m, 14)
+    ramped, exact = evolve(problem, m, SMALL), steady(bound_orbit(0.6, 6), 2, m, 14)
     assert abs(ramped.force[-1] - exact.force[0]).max() < tolerance * abs(exact.force).max()
 
 
@@ -95,7 +99,8 @@ def test_long_evolution_stays_bounded_near_extremality(m, step):
 @pytest.mark.parametrize("step", [None, 0.8])
 def test_stopping_and_resuming_changes_no_bit(m, kept, step, monkeypatch):
     """With the stepper built afresh for each slice, as by another process, or kept between them."""
-    monkeypatch.setattr(evolution.paused, "size", kept)
+    if not kept:
+        monkeypatch.setattr(RunCache, "pause", lambda *_: None)
     problem = problem_for(bound_orbit(0.5, 7, 0.3), 2, 8, settled=(1e-5,) * 4, step=step, snapshot_interval=50)
     mode = None
     while not (mode and mode.finished):
@@ -106,7 +111,8 @@ def test_stopping_and_resuming_changes_no_bit(m, kept, step, monkeypatch):
 def test_the_error_of_the_table_holds_on_a_long_whirl():
     orbit = bound_orbit(0, 7.03, 0.5)
     coarse, fine = (
-        evolve(problem_for(orbit, 2, n, duration=2 * orbit.period, settled=(1,) * 4), 2, SMALL) for n in (32, 96)
+        evolve(problem_for(orbit, 2, n, duration=2 * orbit.mean_motion.period, settled=(1,) * 4), 2, SMALL)
+        for n in (32, 96)
     )
     gap = abs(coarse.last_cycle()[:: coarse.cycle // 16] - fine.last_cycle()[:: fine.cycle // 16]).max(axis=0)
     assert (gap < coarse.table_error).all()
@@ -114,8 +120,8 @@ def test_the_error_of_the_table_holds_on_a_long_whirl():
 
 
 def test_the_slices_of_a_mode_share_one_operator(monkeypatch):
-    built, equations = [], evolution.Equations
-    monkeypatch.setattr(evolution, "Equations", lambda *arguments: built.append(1) or equations(*arguments))
+    built, equations = [], Problem.equations
+    monkeypatch.setattr(Problem, "equations", lambda *arguments: built.append(1) or equations(*arguments))
     problem, mode = problem_for(bound_orbit(0.6, 7), duration=100), None
     while not (mode and mode.finished):
         mode = evolve(problem, 1, SMALL, mode, seconds=0)

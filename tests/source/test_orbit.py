@@ -9,9 +9,9 @@ from scipy.integrate import quad
 
 from kerrforce import InputError, Particle
 from kerrforce.source.kerr import Chart, light_ring
-from kerrforce.source.worldlines import bound_orbit
-from kerrforce.source.worldlines.equatorial import separatrix
-from kerrforce.source.worldlines.points import event_from_elements
+from kerrforce.source.orbits import bound_orbit
+from kerrforce.source.orbits.bound import separatrix
+from kerrforce.source.orbits.points import event_from_elements
 
 spins, senses = st.floats(0.01, 0.998), st.sampled_from([1, -1])
 
@@ -22,7 +22,7 @@ def test_against_kerrgeopy(a, x, e, margin):
     orbit = bound_orbit(a * x, separatrix(a * x, e) + margin, e)
     theirs = kerrgeopy.StableOrbit(a, orbit.p, e, x)
     radial, _, azimuthal = theirs.fundamental_frequencies()
-    ours = orbit.E, x * orbit.L, 2 * np.pi / orbit.period, x * orbit.omega_phi
+    ours = orbit.E, x * orbit.L, 2 * np.pi / orbit.mean_motion.period, x * orbit.mean_motion.omega_phi
     assert_allclose(ours, [theirs.E, theirs.L, radial, azimuthal], rtol=1e-8)
 
 
@@ -52,13 +52,13 @@ def test_inclined_constants_against_kerrgeopy(a, x, e, margin, chi, psi):
 def test_reference_constants(row):
     orbit = bound_orbit(row["a"], row["p"], row["e"])
     expected = [row[name] for name in ("E", "L", "T_r", "Omega_phi")]
-    assert_allclose([orbit.E, orbit.L, orbit.period, orbit.omega_phi], expected, rtol=1e-13)
+    assert_allclose([orbit.E, orbit.L, orbit.mean_motion.period, orbit.mean_motion.omega_phi], expected, rtol=1e-13)
 
 
 def test_small_eccentricity_has_the_epicyclic_frequency():
     a, r = 0.7, 8
     epicyclic = np.sqrt(1 - 6 / r + 8 * a / r**1.5 - 3 * a * a / r**2) / (r**1.5 + a)
-    assert_allclose(2 * np.pi / bound_orbit(a, r, 1e-12).period, epicyclic, rtol=1e-13)
+    assert_allclose(2 * np.pi / bound_orbit(a, r, 1e-12).mean_motion.period, epicyclic, rtol=1e-13)
 
 
 @given(st.floats(-1e3, 1e3), st.sampled_from([None, Chart(0.9, 12)]))

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kerrforce
+from kerrforce.source.orbits.points import event_from_elements
 from kerrforce.source.series import contract
 from kerrforce.source.singular import SingularField
-from kerrforce.source.worldlines.points import event_from_elements
 
 GENERIC = event_from_elements(0.8, 6, 0.4, 0.6, 1.0, 0.9)
 

@@ -8,15 +8,20 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 from kerrforce import InputError
-from kerrforce.source import splines
-from kerrforce.source.worldlines import UnboundOrbit, critical_b
+from kerrforce.source.orbits import UnboundOrbit, critical_b
+from kerrforce.source.orbits.base import covariant_velocity
+from kerrforce.source.sampling import PassageClock, splines
 
 orbits = st.builds(
-    lambda a, v, margin: UnboundOrbit(a, v, critical_b(a, v) * (1 + margin), far=1e6),
+    lambda a, v, margin: UnboundOrbit(a, v, critical_b(a, v) * (1 + margin)),
     st.floats(-0.99, 0.99),
     st.floats(0.05, 0.8),
     st.floats(0.02, 10),
 )
+
+
+def u_r_at(orbit, anomaly):
+    return covariant_velocity(orbit.a, orbit.E, orbit.L, orbit.point(anomaly)[0])[1]
 
 
 def turn_between(a, E, L, start=None):
@@ -39,21 +44,24 @@ def test_the_angle_against_plain_quadrature(orbit):
 
 @given(orbits)
 def test_the_motion_is_a_geodesic_with_these_elements(orbit):
-    clock = np.linspace(-2.5, 2.5, 11)
-    now, chi, a = orbit.motion(clock), orbit.radial_phase(clock), orbit.a
+    clock, readings = PassageClock(orbit, far=1e6), np.linspace(-2.5, 2.5, 11)
+    now, chi, a = clock.motion(readings), clock.phases(readings)["chi"], orbit.a
     r, delta = now.r, now.r**2 - 2 * now.r + a * a
-    potential = (orbit.E * (r * r + a * a) - a * orbit.L) ** 2 - delta * (r * r + orbit.X**2)
-    assert_allclose((delta * orbit.u_r(clock) / r**2) ** 2, potential / r**4, rtol=1e-9, atol=1e-13)
+    potential = (orbit.E * (r * r + a * a) - a * orbit.L) ** 2 - delta * (r * r + (orbit.L - a * orbit.E) ** 2)
+    assert_allclose(
+        (delta * u_r_at(orbit, clock.phase(readings)[0]) / r**2) ** 2, potential / r**4, rtol=1e-9, atol=1e-13
+    )
     assert_allclose(orbit.p / (1 + orbit.e * np.cos(chi)), r, rtol=1e-9)
-    assert_allclose(orbit.reading(chi), clock, rtol=0, atol=1e-9)
-    assert_allclose(orbit.phase_at(orbit.elapsed(clock)[0]), clock, rtol=0, atol=1e-11)
-    assert_allclose(orbit.motion(np.pi).r, 1e6, rtol=1e-12)
+    assert_allclose(clock.reading(orbit.anomaly_at(chi)), readings, rtol=0, atol=1e-9)
+    assert_allclose(clock.reading(orbit.phase_at(clock.elapsed(readings)[0])), readings, rtol=0, atol=1e-11)
+    assert_allclose(clock.motion(np.pi).r, 1e6, rtol=1e-12)
 
 
 @pytest.mark.parametrize("orbit", [UnboundOrbit(0.9, 0.3, 12), UnboundOrbit(-0.5, 0.1, 60)])
-@pytest.mark.parametrize("clock", [-1, -0.2, 0.3, 1.2])
-def test_a_kick_turns_the_orbit_as_its_new_constants_say(orbit, clock):
-    a, r, u_r = orbit.a, float(orbit.motion(clock).r), float(orbit.u_r(clock))
+@pytest.mark.parametrize("reading", [-1, -0.2, 0.3, 1.2])
+def test_a_kick_turns_the_orbit_as_its_new_constants_say(orbit, reading):
+    anomaly = PassageClock(orbit, far=1e12).phase(reading)[0]
+    a, r, u_r = orbit.a, float(orbit.motion(anomaly).r), float(u_r_at(orbit, anomaly))
     R, delta = r * r + a * a, r * r - 2 * r + a * a
 
     def kicked(size):
@@ -63,10 +71,10 @@ def test_a_kick_turns_the_orbit_as_its_new_constants_say(orbit, clock):
             [R * R - a * a * delta, -4 * a * r * L, a * a * L * L - delta * (L * L + r * r + delta * radial**2)]
         ).max()
         outward = turn_between(a, E, L, r)
-        return np.array([E, radial, L, outward if clock > 0 else 2 * turn_between(a, E, L) - outward])
+        return np.array([E, radial, L, outward if anomaly > 0 else 2 * turn_between(a, E, L) - outward])
 
     *kick, turn = kicked(1e-5) - kicked(-1e-5)
-    assert_allclose(orbit.deflection(np.array([clock]))[:, 0] @ kick, turn, rtol=1e-5)
+    assert_allclose(orbit.deflection(np.array([anomaly]))[:, 0] @ kick, turn, rtol=1e-5)
 
 
 @pytest.mark.parametrize("v", [0.1, 0.5])

@@ -10,16 +10,16 @@ import numpy as np
 import pytest
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import DATA, assert_agree, assert_within
+from reference import DATA, assert_agree, assert_within, modes
 
 import kerrforce
-from kerrforce._api.runs import blank_record, request_for
-from kerrforce._config.recipe import Recipe
-from kerrforce._running import runner
+from kerrforce._api.runs import blank_record, request_for, stored_run
+from kerrforce._schemes.effective_source import rounds
+from kerrforce._schemes.effective_source.kinds import evolved, inclined, recipe_for
+from kerrforce._schemes.effective_source.kinds.defaults import Defaults
+from kerrforce._schemes.effective_source.tracks import Track
 from kerrforce._storage import hdf5
-from kerrforce._storage.folder import Folder
-from kerrforce.solver import tables
-from kerrforce.source.worldlines import UnboundOrbit, strands
+from kerrforce.source.sampling import PassageClock
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
@@ -27,7 +27,7 @@ def test_each_format_version_opens_whole(version, tmp_path):
     result = kerrforce.load(DATA / f"format-{version}.h5")
     assert (result.orbit.e, result.m_max, result.partial) == (0.2, 5, False)
     assert_within(result, 0.1)
-    (tmp_path / "modes.h5").write_bytes(hdf5.encode(result._solution.record))
+    (tmp_path / "modes.h5").write_bytes(hdf5.encode(result._record))
     assert kerrforce.load(tmp_path).to_dict() == result.to_dict()
     with h5py.File(DATA / f"format-{version}.h5") as old, h5py.File(tmp_path / "modes.h5") as new:
         assert old.attrs["format_version"] == version
@@ -49,14 +49,14 @@ def unfinished(tmp_path, monkeypatch, no_page):
     """A run and a sweep that release 0.1.0 left, and a default that has changed since."""
     with tarfile.open(DATA / "format-1-unfinished.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
-    monkeypatch.setitem(Recipe.tubes, 2, 0.35)
-    computed, evolve = [], runner.evolve
+    monkeypatch.setitem(Defaults.tubes, 2, 0.35)
+    computed, evolve = [], rounds.evolve
 
     def noting(problem, m, resolution, *rest, **options):
-        computed.append((problem.source.worldline.size, m, problem.source.tube))
+        computed.append((problem.source.sampling.clock.orbit.p, m, problem.source.tube))
         return evolve(problem, m, resolution, *rest, **options)
 
-    monkeypatch.setattr(runner, "evolve", noting)
+    monkeypatch.setattr(rounds, "evolve", noting)
     return computed
 
 
@@ -88,17 +88,22 @@ def samples(tmp_path, no_page):
 
 def retune(monkeypatch):
     """Change every tuned number that places the samples of a run."""
-    monkeypatch.setattr(strands, "_DWELL_POWER", 0.6)
-    monkeypatch.setattr(UnboundOrbit.__init__, "__defaults__", (1e12, 9, 0.5, 2.5))
-    monkeypatch.setattr(tables, "_INCLINED_REACH", 0.9)
-    monkeypatch.setattr(tables, "_IMPLICIT_REACH", 1.3)
+    monkeypatch.setattr(inclined, "DWELL_POWER", 0.6)
+    monkeypatch.setattr(PassageClock.__init__, "__defaults__", (9, 0.5, 2.5))
+    monkeypatch.setattr(inclined, "_SLICES", 0.9)
+    monkeypatch.setattr(evolved, "_SLICES", 1.3)
 
 
-def assert_as_released(result, path, rtol):
+def clock_settings(record):
+    clock = record.work.recipe.sampling.clock
+    return {name: getattr(clock, name) for name in clock.tuned}
+
+
+def assert_as_released(result, path, rtol, quantities=slice(None)):
     """Against what release 0.2.0 gave for the same run."""
     known = json.loads(path.read_text())
     for ours, theirs in (
-        (result.at(t=known["t"]), known["at"]),
+        (np.array(result.at(t=known["t"]))[quantities], np.array(known["at"])[quantities]),
         ([result.waveform(known["t"], 1, 0.5)], [known["waveform"]]),
     ):
         size = abs(np.array(theirs)).max(axis=1, keepdims=True)
@@ -123,17 +128,18 @@ def test_a_finished_run_means_the_same_after_any_tuning(samples, kind, monkeypat
 @pytest.mark.parametrize("kind", ["inclined", "unbound"])
 def test_the_clock_of_a_file_is_that_of_its_stored_phases(samples, kind, monkeypatch):
     """Even if it was written with another tuning, in a format that did not store that."""
-    released = Folder(samples / kind).load()
+    released = stored_run(samples / kind).load()
     retune(monkeypatch)
-    retuned = blank_record(request_for(samples / f"{kind}.toml")).recipe
-    assert retuned.clock_settings != released.recipe.clock_settings
-    Folder(samples / kind).rewrite(dataclasses.replace(released, recipe=retuned))
+    retuned = clock_settings(blank_record(request_for(samples / f"{kind}.toml")))
+    assert retuned != clock_settings(released)
+    released.work.recipe = recipe_for(dataclasses.replace(released.work.settings, **retuned))
+    stored_run(samples / kind).rewrite(released)
     monkeypatch.undo()
     with h5py.File(samples / kind / "modes.h5", "r+") as file:
         file.attrs["format_version"] = 2
-    found = Folder(samples / kind).load().recipe.clock_settings
+    found = clock_settings(stored_run(samples / kind).load())
     for name in found.keys() - {"fringe"}:  # which moves no sample
-        assert_allclose(found[name], retuned.clock_settings[name], rtol=1e-7)
+        assert_allclose(found[name], retuned[name], rtol=1e-7)
     with h5py.File(samples / kind / "modes.h5", "r+") as file:
         file["table_chi"][1] += 0.01
     with pytest.raises(kerrforce.InputError, match="its phases are not those of its orbit"):
@@ -142,18 +148,37 @@ def test_the_clock_of_a_file_is_that_of_its_stored_phases(samples, kind, monkeyp
 
 @pytest.mark.parametrize("kind", ["inclined", "unbound"])
 def test_a_run_of_the_second_release_resumes_and_keeps_its_modes(samples, kind, monkeypatch):
+    """The implicit evolution that it left under way begins again."""
+    with h5py.File(samples / f"{kind}-unfinished/checkpoints/m1.h5") as file:
+        assert "checkpoints/1/interim/waves" in file
+        rungs = len(file.get("modes/1/ladder/rung", ()))
+    tracks = stored_run(samples / f"{kind}-unfinished").load().work.tracks
+    assert len(tracks[0].rungs) > 1
+    assert len(tracks.get(1, Track()).rungs) == rungs
+    assert not any(track.checkpoint for track in tracks.values())
     retune(monkeypatch)
-    computed, evolve = [], runner.evolve
+    computed, evolve = [], rounds.evolve
 
     def noting(problem, m, resolution, resume, *rest, stop):
         computed.append((m, resume is not None))
         return evolve(problem, m, resolution, resume, *rest)
 
-    monkeypatch.setattr(runner, "evolve", noting)
+    monkeypatch.setattr(rounds, "evolve", noting)
     result = kerrforce.run(samples / f"{kind}.toml", out=samples / f"{kind}-unfinished", jobs=1)
-    assert computed[0] == (1, True)  # the inclined one then starts again, with more strands
+    assert computed[0] == (1, False)  # the inclined one then starts again, with more strands
     assert result.to_dict()["versions"] == ["0.2.0", kerrforce.__version__]
-    assert_as_released(result, samples / f"{kind}.json", 1e-4)
+    if kind == "unbound":
+        assert_as_released(result, samples / "unbound.json", 1e-4)
+        return
+    # That release's F_t and F_r had a jump of 1% at the start of each strand, which its budget counted.
+    t, released = (
+        assert_as_released(result, samples / "inclined.json", 1e-4, [0, 3, 4])["t"],
+        kerrforce.load(samples / kind),
+    )
+    gap = abs(np.subtract(result.at(t=t), released.at(t=t))).max(axis=1)
+    assert (gap < released.budget["time_step"]).all()
+    monkeypatch.undo()
+    assert_allclose(result.at(t=t), kerrforce.run(samples / "inclined.toml").at(t=t), rtol=1e-4)
 
 
 def test_a_table_of_the_second_release_resumes_even_with_force_and_mends_itself(samples, cli, monkeypatch):
@@ -166,7 +191,7 @@ def test_a_table_of_the_second_release_resumes_even_with_force_and_mends_itself(
     assert finished.read_bytes() == content
     assert kerrforce.load(cut).orbit.p == 11
 
-    monkeypatch.setattr(runner, "evolve", None)
+    monkeypatch.setattr(rounds, "evolve", None)
     (folder / "table.h5").write_bytes((folder / "table.h5").read_bytes()[:9000])
     assert "run that command again to rebuild it" in cli("inspiral", folder, "--p", 10.5, "--e", 0, "--ratio", 0.1).err
     assert cli(*words).json == done.json
@@ -196,5 +221,5 @@ def test_xarray_opens_the_whole_tree(name, request, tmp_path):
         assert_array_equal(tree.chi, result.chi)
         assert_array_equal(tree["modes/2"].force.sel(quantity="F_r"), tree["modes/2"].force[:, 2])
         assert tree["modes/2/ladder"].force.dims == ("rung", "phase", "quantity")
-        assert_array_equal(tree["modes/2"].force, result._solution.modes[2].force)
+        assert_array_equal(tree["modes/2"].force, modes(result)[2].force)
         assert not np.isnan(tree["modes/2/ladder"].force[-1]).any()

@@ -9,7 +9,7 @@ from conftest import QUICK
 from reference import table
 
 import kerrforce
-from kerrforce._running import runner
+from kerrforce._schemes.effective_source import rounds
 from kerrforce.source.errors import NotFinite
 
 pytestmark = pytest.mark.usefixtures("no_page")
@@ -18,23 +18,24 @@ SWEEP = QUICK + "[sweep]\np = [7, 8, 9]"
 
 @pytest.fixture
 def solver(monkeypatch):
-    """Notes the (p, m) that are computed, and raises `faults[p, m]` there."""
+    """Notes the (p, m) that are computed, and raises `faults[p, m]` on that mode's finest grid."""
 
     class Solver:
         def __init__(self):
             self.computed, self.faults = set(), {}
 
-        def __call__(self, problem, m, *rest, **options):
-            if fault := self.faults.get(key := (problem.source.worldline.size, m)):
-                raise fault
+        def __call__(self, problem, m, grid, *rest, **options):
+            key = problem.source.sampling.clock.orbit.p, m
+            if key in self.faults and grid.n_theta == 16:
+                raise self.faults[key]
             self.computed.add(key)
-            return evolve(problem, m, *rest, **options)
+            return evolve(problem, m, grid, *rest, **options)
 
         def mend(self):
             self.computed, self.faults = set(), {}
 
-    evolve = runner.evolve
-    monkeypatch.setattr(runner, "evolve", noting := Solver())
+    evolve = rounds.evolve
+    monkeypatch.setattr(rounds, "evolve", noting := Solver())
     return noting
 
 

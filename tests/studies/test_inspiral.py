@@ -11,7 +11,7 @@ from reference import DATA
 from scipy.integrate import solve_ivp
 
 import kerrforce
-from kerrforce.source.worldlines import bound_orbit
+from kerrforce.source.orbits import bound_orbit
 
 SPIN, METHODS = 0.9, ("direct", "averaged")
 
@@ -68,7 +68,7 @@ def test_with_no_force_it_follows_a_geodesic(table, method, e):
 
 
 def test_against_the_equation_of_motion(table):
-    duration = 30 * bound_orbit(SPIN, 10, 0.5).period
+    duration = 30 * bound_orbit(SPIN, 10, 0.5).mean_motion.period
     found = [table.inspiral(10, 0.5, 0.01, duration=duration, method=method) for method in METHODS]
     plain = plain_inspiral(table, 10, 0.5, 0.01, found[0].t)
     assert plain[0, -1] < 9.6
@@ -185,7 +185,7 @@ def test_fast_emri_waveforms_follows_the_same_orbit(table):
 
     def with_phase(t, state):
         orbit = bound_orbit(SPIN, *state[:2])
-        return [*rates(*state[:2]), orbit.elapsed(2 * np.pi)[1] / orbit.period]
+        return [*rates(*state[:2]), orbit.elapsed(2 * np.pi)[1] / orbit.mean_motion.period]
 
     ours = table.inspiral(10, 0.5, 0, duration=t[-1], rates=rates)
     assert_allclose([p[-1], e[-1]], [ours.p[-1], ours.e[-1]], rtol=0, atol=1e-9)

@@ -17,7 +17,7 @@ import kerrforce
 from kerrforce._studies.inspirals import averaged, direct
 from kerrforce._studies.inspirals.added import AddedRates
 from kerrforce._studies.inspirals.drive import Drive
-from kerrforce.source.worldlines import bound_orbit
+from kerrforce.source.orbits import bound_orbit
 
 METHODS = "direct", "averaged"
 COLUMNS = "t", "p", "e", "phi", "dephasing"

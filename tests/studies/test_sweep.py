@@ -5,7 +5,7 @@ from conftest import QUICK
 from reference import table
 
 import kerrforce
-from kerrforce._running import runner
+from kerrforce._schemes.effective_source import rounds
 
 GRID = '[sweep]\n"orbit.a" = [0, 0.5, 1.5]\n"orbit.p" = [2.9, 8]\n'
 
@@ -25,7 +25,7 @@ def test_a_solve_and_then_a_sweep_with_orbits_that_do_not_exist(cli, quick, tmp_
         assert dataset.attrs["format_version"] == 2
     assert {path.name for path in folder.glob("*.png")} == {"sweep-a.png", "sweep-p.png"}
 
-    monkeypatch.setattr(runner, "evolve", None)
+    monkeypatch.setattr(rounds, "evolve", None)
     assert cli("sweep", quick).status == 0
     assert table(folder) == rows
     changed = cli("sweep", quick, "--set", "order=4")

@@ -14,13 +14,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import DATA, force, scale
 
 import kerrforce
-from kerrforce._running import runner
+from kerrforce._schemes.effective_source import rounds
 from kerrforce._studies.fits import geodesics, nodes
 from kerrforce._studies.fits.fitting import Fitter, Sample
 from kerrforce._studies.fits.region import Region
-from kerrforce.source.fourier import uniform_phases
-from kerrforce.source.worldlines import bound_orbit
-from kerrforce.source.worldlines.equatorial import separatrix
+from kerrforce.source.orbits import bound_orbit, formulas
+from kerrforce.source.orbits.bound import separatrix
+from kerrforce.source.sampling.fourier import uniform_phases
 
 CHI = uniform_phases(360)
 
@@ -104,9 +104,10 @@ def test_outside_its_region_it_refuses(stored, point, message):
 @given(st.floats(-0.99, 0.99), st.floats(0, 0.8), st.floats(0.2, 20))
 def test_compiled_geodesics_are_the_plain_ones(a, e, gap):
     orbit, chi = bound_orbit(a, separatrix(a, e) + gap, max(e, 1e-6)), np.linspace(-3, 3, 7)
-    assert_allclose(geodesics.constants(a, orbit.p, orbit.e**2), [orbit.E, orbit.X], rtol=1e-9)
+    rounded = formulas.constants(a, orbit.p, orbit.e, 1.0)
+    assert_allclose([rounded.E, rounded.L - a * rounded.E], [orbit.E, orbit.L - a * orbit.E], rtol=1e-9)
     t, period = geodesics.times(a, orbit.p, orbit.e, chi)
-    assert_allclose([*t, period], [*orbit.elapsed(chi)[0], orbit.period], rtol=0, atol=1e-3 * period)
+    assert_allclose([*t, period], [*orbit.elapsed(chi)[0], orbit.mean_motion.period], rtol=0, atol=1e-3 * period)
 
 
 @pytest.mark.parametrize("region", [Region(0.9, (4, 12), (0, 0.7), 0.5), Region(0, (6.5, 12), (0.1, 0.6), 0.2)])
@@ -125,7 +126,7 @@ def test_the_fit_separates_what_follows_the_orbit_from_what_rings(p, e, toleranc
 
     def sample(p, e):
         chi, orbit = fitter.phases(p, e), bound_orbit(0.9, p, e)
-        t = orbit.elapsed(chi)[0] + orbit.period * np.arange(-1, 3)[:, None]
+        t = orbit.elapsed(chi)[0] + orbit.mean_motion.period * np.arange(-1, 3)[:, None]
         ringing = 0.02 * e * e * (np.cos(0.4 * t) / np.cosh((t - 50) / 12)).sum(axis=0)
         size = orbit.periapsis ** -np.array([3, 4, 5, 2.5])
         return Sample(p, e, chi, np.outer(size, ((1 + e * np.cos(chi)) / (1 + e)) ** 3 + ringing), size, 0 * size)
@@ -157,7 +158,7 @@ def test_shards_and_wall_limits_add_up_to_the_whole(cli, crude, tmp_path, monkey
     assert [cli(*words, "--shard", f"{i}/2", "--json").json["complete"] for i in (1, 0)] == [False, True]
     assert_array_equal(kerrforce.load_table("parts")(10.5, 0.02, CHI), table(10.5, 0.02, CHI))
 
-    monkeypatch.setattr(runner, "evolve", None)
+    monkeypatch.setattr(rounds, "evolve", None)
     assert cli(*words, "--json").json["error"] == table.error._asdict()
     changed = cli(*words, "--set", "table.p=[10, 12]")
     assert changed.status == 2

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from reference import rows
 
 import kerrforce
-from kerrforce.source.worldlines import UnboundOrbit
+from kerrforce.source.orbits import UnboundOrbit
 
 ORBIT = ("--a", 0.5, "--p", 10, "--e", 0.2)
 
@@ -87,6 +87,6 @@ def test_an_unbound_orbit_by_its_elements_or_by_its_velocity(cli):
     orbit = UnboundOrbit(0.5, 0.3, 20)
     found = cli("params", "--a", 0.5, "--v", 0.3, "--b", 20, "--points", 3, "--order", 2, "--json").json
     assert_allclose(found["chi"], np.arccos(-1 / orbit.e) * np.array([-0.5, 0, 0.5]), atol=1e-15)
-    now = orbit.motion(orbit.reading(found["chi"][0]))
+    now = orbit.motion(orbit.anomaly_at(found["chi"][0]))
     expected = kerrforce.parameters(order=2, a=0.5, E=orbit.E, L=orbit.L, r=now.r, rdot=now.r_dot / now.proper_dot)
     assert_allclose(found["parameters"]["F_r"]["2"][0], expected["F_r"][2], rtol=1e-9)

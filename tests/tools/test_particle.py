@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kerrforce import InputError, Particle
-from kerrforce.source.worldlines import UnboundOrbit, bound_orbit
+from kerrforce.source.orbits import UnboundOrbit, bound_orbit
 
 T = 40.0
 
@@ -37,7 +37,7 @@ def test_source_is_minus_box_of_the_puncture_by_finite_differences(e, x):
 
 
 def test_half_a_polar_period_later_the_source_is_its_mirror_image():
-    particle, later = Particle(0.6, 10, x=0.5, order=4), T + bound_orbit(0.6, 10, 0, 0.5).period / 2
+    particle, later = Particle(0.6, 10, x=0.5, order=4), T + bound_orbit(0.6, 10, 0, 0.5).mean_motion.period / 2
     _, r, theta, phi = near(particle, np.array([-0.3, 0.1, 0.2]))
     mirrored = later, r, np.pi - theta, phi + particle.position(later)[1] - particle.position(T)[1]
     for function in particle.singular_field, particle.puncture, particle.effective_source:

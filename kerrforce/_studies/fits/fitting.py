@@ -13,9 +13,9 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from kerrforce.source.arrays import Array
-from kerrforce.source.fourier import uniform_phases
 from kerrforce.source.kerr import horizon
-from kerrforce.source.worldlines import EccentricOrbit
+from kerrforce.source.orbits import EccentricOrbit
+from kerrforce.source.sampling.fourier import uniform_phases
 
 from . import surface
 from .nodes import DEGREE, expected_sizes
@@ -89,7 +89,7 @@ class Fitter:
         if not e:
             return np.zeros(1)
         orbit = EccentricOrbit(self._region.a, p, e)
-        t = np.arange(0, min(orbit.period, self._spacing * self._pulses), self._spacing / 2)
+        t = np.arange(0, min(orbit.mean_motion.period, self._spacing * self._pulses), self._spacing / 2)
         return np.append(uniform_phases(_PHASES), orbit.phase_at(t))
 
     def _data(self, sample: Sample) -> tuple[Array, Array, Array]:

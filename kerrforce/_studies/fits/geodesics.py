@@ -1,47 +1,44 @@
-"""Equatorial geodesics for compiled code, in which p and e change from one call to the next.
+"""Equatorial geodesics for compiled code, in which p and e change from one call to the next."""
 
-The formulas are those of `source.worldlines`. That keeps more digits at the separatrix, which a table stays off.
-"""
-
+import inspect
 import math
 
 import numpy as np
+from numba.extending import register_jitable
 
+from kerrforce.source import compiler
 from kerrforce.source.arrays import Array
-from kerrforce.source.compiler import compiled
+from kerrforce.source.orbits import formulas
+from kerrforce.source.orbits.formulas import Constants
 
 _CLOCK_TERMS = 24  # in the eccentric anomaly
 _ANOMALIES = np.pi * (np.arange(_CLOCK_TERMS) + 0.5) / _CLOCK_TERMS
 _TO_COSINES = 2 / _CLOCK_TERMS * np.cos(np.outer(np.arange(_CLOCK_TERMS), _ANOMALIES))
 
 
-@compiled
-def constants(a: float, p: float, w: float) -> tuple[float, float]:
-    """E and X = L - a E, where w = e^2."""
-    middle, spread = p * p - 2 * p + a * a * (1 + w), 2 * (a * a - p)
-    root = math.sqrt((middle * middle - w * spread * spread) / p**3)
-    X = (p - a * a) / math.sqrt(p - 3 - w + a * a * (1 + (1 + 3 * w) / p) + 2 * a * root)
-    binding = (1 - w) / p
-    return math.sqrt(1 - binding * (1 - X * X * binding / p)), X
+for _, _formula in inspect.getmembers(formulas, inspect.isfunction):
+    register_jitable(error_model="numpy", forceinline=True)(_formula)
+
+
+compiled = compiler.compiled_with(formulas)
 
 
 @compiled
-def mino_rates(a: float, p: float, w: float, E: float, X: float, r: float) -> tuple[float, float, float]:
-    """Those of t, chi and phi."""
-    P, delta = E * r * r - a * X, r * r - 2 * r + a * a
-    chi_rate = math.sqrt(p - X * X * ((1 - w) / p + 2 / r))
-    return a * X + (r * r + a * a) * P / delta, chi_rate, X + a * P / delta
+def mino_rates(a: float, p: float, e: float, c: Constants, cos: float) -> tuple[float, float, float, float]:
+    """Return r, and the rates of t, chi and phi by Mino time, where cos(chi) has this value."""
+    r = p / (1 + e * cos)
+    radial, polar = formulas.radial_rates(a, c.E, c.L, r, 0.0), formulas.polar_rates(a, c.E, c.L, 1.0)
+    return r, radial[0] + polar[0], math.sqrt(formulas.chi_rate_squared(p, e, c, r, 1 - cos)), radial[1] + polar[1]
 
 
 @compiled
 def times(a: float, p: float, e: float, chi: Array) -> tuple[Array, float]:
     """The time to each phase from the nearest periapsis, and the period. dt is a series in the eccentric anomaly."""
-    w = e * e
-    E, X = constants(a, p, w)
+    w, c = e * e, formulas.constants(a, p, e, 1.0)
     slopes = np.empty(_CLOCK_TERMS)
     for i in range(_CLOCK_TERMS):
-        r = p * (1 - e * math.cos(_ANOMALIES[i])) / (1 - w)
-        t_rate, chi_rate, _ = mino_rates(a, p, w, E, X, r)
+        cos = math.cos(_ANOMALIES[i])
+        r, t_rate, chi_rate, _ = mino_rates(a, p, e, c, (cos - e) / (1 - e * cos))
         slopes[i] = t_rate / chi_rate * p / (r * math.sqrt(1 - w))
     cosines = _TO_COSINES @ slopes
     sines = cosines[1:] / np.arange(1, _CLOCK_TERMS)

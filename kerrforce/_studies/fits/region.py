@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev
 
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
-from kerrforce.source.worldlines.equatorial import separatrix
+from kerrforce.source.orbits.bound import separatrix
 
 from .surface import Frame, separatrix_at
 

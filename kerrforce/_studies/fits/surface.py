@@ -11,7 +11,7 @@ import numpy as np
 
 from kerrforce.source import compiler
 from kerrforce.source.arrays import Array
-from kerrforce.source.compiler import Function
+from kerrforce.source.orbits import formulas
 
 from . import geodesics
 from .geodesics import times
@@ -25,8 +25,7 @@ _ORBITS_AT_ONCE, _FEW_ORBITS = 64, 4
 _PHASES_AT_ONCE = 512  # every function is held at each, which then takes about 1 MB
 
 
-def compiled(function: Function) -> Function:
-    return compiler.compiled(function, geodesics)
+compiled = compiler.compiled_with(geodesics, formulas)
 
 
 class Frame(NamedTuple):

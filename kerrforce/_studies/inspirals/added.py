@@ -70,7 +70,7 @@ class AddedRates:
         """Return the rates of p and e, and False; or, if those of E and L were given, those of p and e^2, and True."""
         rates, is_of_constants = self._asked(p, e)
         if is_of_constants:
-            rates = np.array(shape_rates(self.region.a, p, e * e, rates[0], self.sense * rates[1]))
+            rates = np.array(shape_rates(self.region.a, p, e, rates[0], self.sense * rates[1]))
         return rates, is_of_constants
 
     def _asked(self, p: float, e: float) -> tuple[Array, bool]:

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.integrate import DOP853, DenseOutput, OdeSolution
 from scipy.optimize import root
 
-from kerrforce.source import fourier
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
+from kerrforce.source.sampling import fourier
 
 from .averaging import CHI, PHI, Drift, E, Expansion, P, drift, expand, geodesic_phase, osculating, shifts_at
 from .drive import Drive

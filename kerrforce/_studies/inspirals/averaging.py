@@ -13,7 +13,7 @@ import numpy as np
 from numpy import fft
 
 from kerrforce.source.arrays import Array
-from kerrforce.source.fourier import uniform_phases
+from kerrforce.source.sampling.fourier import uniform_phases
 
 from ..fits.fitting import Fit
 from .drive import Drive

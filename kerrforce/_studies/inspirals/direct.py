@@ -44,9 +44,9 @@ def follow(drive: Drive, p: float, e: float, duration: float, samples: int) -> T
 
 
 def _rates(drive: Drive, t: float, state: Array) -> Sequence[float]:
-    p, alpha, beta, _ = state.tolist()
+    p, alpha, beta, _ = map(float, state)
     (p, e), chi = within_reach(drive.fit.region, p, math.hypot(alpha, beta)), math.atan2(beta, alpha)
-    (chi_rate, phi_rate), (p_rate, e_rate, across) = (rates.tolist() for rates in drive.rates_at(p, e, chi))
+    (chi_rate, phi_rate), (p_rate, e_rate, across) = (map(float, rates) for rates in drive.rates_at(p, e, chi))
     added_p, added_e = drive.added_rates(p, e)
     turned = complex(e_rate + added_e, across + e * chi_rate) * complex(math.cos(chi), math.sin(chi))
     return p_rate + added_p, turned.real, turned.imag, phi_rate

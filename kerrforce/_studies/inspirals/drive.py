@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kerrforce._config.observables import TIME_REVERSAL
 from kerrforce.source.arrays import Array
-from kerrforce.source.fourier import uniform_phases
+from kerrforce.source.orbits.base import TIME_REVERSAL
+from kerrforce.source.sampling.fourier import uniform_phases
 
 from ..fits.fitting import Fit
 from .added import AddedRates

@@ -1,15 +1,10 @@
 """The figures of an inspiral."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from kerrforce._report.drawing import Figure, legend
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from kerrforce._report.drawing import Axes, Figure, legend
 
 
 def _track(inspiral: Any, ax: Axes) -> None:

@@ -1,14 +1,13 @@
 """The public face of an inspiral."""
 
-from __future__ import annotations
-
 import dataclasses
 import logging
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray
 
 from kerrforce._basics import arguments
+from kerrforce._report.drawing import Axes
 from kerrforce.source.errors import InputError
 
 from . import direct
@@ -16,9 +15,6 @@ from .averaged import Averaged
 from .drive import Drive
 from .figures import FIGURES
 from .track import Track
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 log = logging.getLogger("kerrforce")
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from kerrforce._basics.files import csv_text, make_folder, refuse_to_overwrite, write_file
-from kerrforce._report.drawing import new_axes, rendered
-from kerrforce._report.page import DPI, embedded, filled
+from kerrforce._report.drawing import DPI, drawn, new_axes, rendered
+from kerrforce._report.page import embedded, filled
 from kerrforce._report.summary import Table
 from kerrforce._version import VERSION
 
@@ -65,7 +65,7 @@ def write(inspiral: Inspiral, drive: Drive, phases: int, table_error: float, fol
         table_error=table_error,
         phase_error=_phase_error(inspiral, drive, phases, table_error),
         version=VERSION,
-        figures=embedded(FIGURES, functools.partial(_image, inspiral)),
+        figures=embedded(FIGURES, {name: drawn(name, functools.partial(_image, inspiral, name)) for name in FIGURES}),
     )
     make_folder(folder)
     write_file(folder / COLUMNS, text)

@@ -1,1 +1,0 @@
-"""What a run holds, its error budget, and what to refine next."""

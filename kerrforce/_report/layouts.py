@@ -1,0 +1,86 @@
+"""What a report holds for each kind of orbit. This is the one place where reports tell the kinds apart."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from kerrforce._analysis.solution import Solution
+from kerrforce.source.orbits import CircularOrbit, EccentricOrbit, InclinedOrbit, Orbit, SphericalOrbit, UnboundOrbit
+
+from . import consequences, equatorial_figures, error_figures, passage_figures, summary, torus_figures
+from .drawing import Figure
+from .summary import Table
+
+_ALONG_THE_ORBIT = functools.partial(summary.varying_force, "The force along the orbit")
+_TABLES: dict[str, Callable[[Any], Table]] = {
+    "sums": summary.sums,
+    "fluxes": functools.partial(summary.fluxes, "Mean fluxes"),
+    "budget": summary.budget,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """Its functions take the kind's own `Solution`. The defaults are those of an eccentric orbit."""
+
+    shape: str = "p = {orbit.p:.10g}, e = {orbit.e:.10g}"  # for the title
+    lead: tuple[Callable[[Any], Table], ...] = ()  # what comes before the force
+    force: Callable[[Any, int], Table] = _ALONG_THE_ORBIT
+    tables: Mapping[str, Callable[[Any], Table]] = field(default_factory=lambda: _TABLES)
+    figures: Mapping[str, Figure]
+    section: str = "evolution"  # the macro of sections.html that stands in the middle of the page
+    answer_size: float = 0.88  # of the type in the page's first table
+    json: Callable[[Any], dict[str, Any]] = consequences.rates  # what the force does to the orbit
+    constants: Callable[[Any], dict[str, float]] = lambda _: {}  # any of that which the other exports have
+    sweep_columns: Callable[[Any], dict[str, float]] = consequences.rate_columns
+
+
+_ECCENTRIC = Layout(figures=equatorial_figures.FIGURES | error_figures.IF_BOUND)
+_INCLINED = Layout(
+    force=functools.partial(summary.varying_force, "The force on the torus"),
+    tables=_TABLES | {"rates": summary.rates},
+    figures=torus_figures.FIGURES | error_figures.IF_BOUND,
+    section="torus",
+)
+_LAYOUTS: dict[type[Orbit], Layout] = {
+    CircularOrbit: replace(
+        _ECCENTRIC, shape="circular, r = {orbit.p:.10g}", force=summary.constant_force, answer_size=1.15
+    ),
+    EccentricOrbit: _ECCENTRIC,
+    SphericalOrbit: replace(_INCLINED, shape="spherical, r = {orbit.p:.10g}"),
+    InclinedOrbit: _INCLINED,
+    UnboundOrbit: Layout(
+        shape="v = {orbit.v:.10g}, b = {orbit.b:.10g}",
+        lead=(summary.scattering,),
+        tables=_TABLES
+        | {"fluxes": functools.partial(summary.fluxes, "Radiated in all")}
+        | {"angle_budget": summary.angle_budget, "scattering": summary.scattering},
+        figures=passage_figures.FIGURES | error_figures.IF_UNBOUND,
+        section="angle",
+        json=consequences.scattering,
+        constants=consequences.angles,
+        sweep_columns=consequences.angle_columns,
+    ),
+}
+
+
+def layout_of(solution: Solution) -> Layout:
+    return _LAYOUTS[type(solution.prograde)]
+
+
+def title(solution: Solution) -> str:
+    orbit = solution.orbit
+    sense = f", x = {orbit.x:.10g}" * (orbit.x != 1)
+    return f"Scalar self-force: a = {orbit.a:.10g}, {layout_of(solution).shape.format(orbit=orbit)}{sense}"
+
+
+def tables(solution: Solution) -> dict[str, Table]:
+    """Return all the tables that follow the force."""
+    return {name: table(solution) for name, table in layout_of(solution).tables.items()}
+
+
+def brief(solution: Solution) -> str:
+    """Return a few lines that give the answer."""
+    lead = (" = ".join(row) for table in layout_of(solution).lead for row in table(solution).rows)
+    return "\n".join([title(solution), *lead, *summary.aligned(summary.at_periapsis(solution)), *solution.notes])

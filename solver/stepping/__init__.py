@@ -1,0 +1,1 @@
+"""Stepping in time, for any equations: collocation, and the drivers that repeat its steps along an orbit."""
