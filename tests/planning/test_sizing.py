@@ -73,5 +73,5 @@ def test_a_table_whose_error_has_stopped_falling_grows_no_more_even_on_resuming(
     unbroken = kerrforce.run(**settings)
     run_and_stop(tmp_path, rounds, "evolve", **settings)
     resumed = kerrforce.run(**settings, out=tmp_path)
-    assert phases(resumed) == phases(unbroken) == 24
+    assert phases(resumed) == phases(unbroken) == 32
     assert_array_equal(values(resumed), values(unbroken))

@@ -90,7 +90,8 @@ class TableSizing:
         larger = recipe_for(enlarged(recipe, growth), recipe.cache)
         if larger.settings != recipe.settings and larger.fits:
             return Trial(larger)
-        self._progress.start_again(recipe.settings)
+        still_free = tuple(name for name in recipe.settings.sizing if excess[name] <= 1)  # the rest can do no better
+        self._progress.start_again(replace(recipe.settings, sizing=still_free))
         return None
 
     def _growth(self, name: str, size: int, excess: float, with_none: float) -> float:
