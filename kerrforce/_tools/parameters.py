@@ -96,9 +96,14 @@ def events_at(point: Mapping[str, ArrayLike]) -> tuple[tuple[int, ...], list[Eve
     points = np.reshape(columns, (len(columns), -1)).T.tolist()
     events = [make(*values) for values in points]
     for values, event in zip(points, events, strict=True):
-        if event.lorentz_factor > _FASTEST:
-            raise InputError(
-                f"At {dict(zip(defaults, values, strict=True))} the particle's Lorentz factor is "
-                f"{event.lorentz_factor:.2g}, and past {_FASTEST:g} rounding spoils the series. Choose a slower orbit."
-            )
+        refuse_too_fast(event, str(dict(zip(defaults, values, strict=True))))
     return columns[0].shape, events
+
+
+def refuse_too_fast(event: Event, where: str) -> None:
+    """Refuse a point of an orbit at which the series of the singular field would be lost in rounding."""
+    if event.lorentz_factor > _FASTEST:
+        raise InputError(
+            f"At {where} the particle's Lorentz factor is {event.lorentz_factor:.2g}, "
+            f"and past {_FASTEST:g} rounding spoils the series. Choose a slower orbit."
+        )

@@ -20,7 +20,7 @@ from kerrforce.source.orbits.base import QUANTITIES, Event
 from kerrforce.source.puncture import PhiDerivative, Puncture, TiltedPuncture, taylor_derivative
 from kerrforce.source.singular import SingularField
 
-from .parameters import spin_of
+from .parameters import refuse_too_fast, spin_of
 
 _DIGITS = 14  # of the puncture's terms. The source is what is left of them, so it is scaled in from where it has some
 _PROBE = 0.1  # in y: a direction to scale in from, at the particle itself
@@ -194,6 +194,7 @@ class Particle:
         for same_time in np.split(order, np.nonzero(np.diff(t[order]))[0] + 1):
             now = t[same_time[0]]
             phase, (r_p, phi_p) = float(self._orbit.phase_at(now)), self.position(now)
+            refuse_too_fast(self._orbit.event(phase), f"t = {now:g}")
             s_p, theta_p = self._orbit.motion(phase).s, self.theta(now)
             for batch in np.array_split(same_time, len(same_time) // _POINTS_AT_ONCE + 1):
                 w = self._sense * (phi[batch] - phi_p)

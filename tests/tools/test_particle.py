@@ -99,3 +99,14 @@ def test_an_unbound_particle():
     eps = np.array([0.1, 0.05])
     source = particle.effective_source(t, r[2] + 5 * eps, np.pi / 2 + 0.3 * eps, phi[2] + 0.4 * eps)
     assert abs(np.log2(source[0] / source[1]) - 3) < 0.4
+
+
+@pytest.mark.parametrize("orbit", [{"v": 1 - 2**-53, "b": 20}, {"p": 3 + 1e-9}], ids=["unbound", "circular"])
+def test_a_particle_at_nearly_the_speed_of_light_has_a_position_but_no_fields(orbit):
+    particle = Particle(0, **orbit)
+    r, _ = particle.position(0)
+    assert np.isfinite(r)
+    for field in particle.singular_field, particle.puncture, particle.effective_source:
+        with pytest.raises(InputError, match=r"At t = 0 the particle's Lorentz factor .* Choose a slower orbit"):
+            field(0, 0.9 * r, 1.5, 0)
+    assert np.isfinite(Particle(0, v=0.99, b=20).effective_source(0, 18, 1.5, 0))
