@@ -153,7 +153,7 @@ def test_notebook_xarray_and_axes(eccentric):
 def test_kerrgeopy_orbit_is_accepted():
     result = kerrforce.run(kerrgeopy.StableOrbit(0.9, 10, 0, -1), start="steady", duration=0)
     assert_allclose(values(result), force(-0.9, 10) * [1, 1, 1, -1], rtol=1e-4)
-    assert result.orbit.L == -bound_orbit(-0.9, 10).L
+    assert_allclose(result.orbit.L, -bound_orbit(-0.9, 10).L, rtol=1e-14)
 
 
 def test_an_error_that_rounds_up_to_ten_keeps_two_digits():

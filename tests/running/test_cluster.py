@@ -297,7 +297,7 @@ def test_an_inclined_orbit_goes_from_a_stopped_run_to_a_cluster_with_the_same_bi
     words = ["run", "inclined.toml", *(f"--set={pair}" for pair in ("e=0.02", "order=4", "m_max=1", "n_theta=12"))]
     cli("init", "inclined")
     cluster.add_workers(1)
-    assert cli(*words, "--out", "remote", "--wall-limit", 0.5).status == 3
+    assert cli(*words, "--out", "remote", "--wall-limit", 1e-9).status == 3
     remote = cli(*words, "--out", "remote", "--json", "--scheduler", cluster.address)
     assert remote.json["F_theta"] == cli(*words, "--out", "local", "--json").json["F_theta"]
 

@@ -37,7 +37,7 @@ def test_shards_and_wall_limits_add_up_to_the_whole(cli, quick, tmp_path):
     quick.write_text(QUICK + "[sweep]\norbits = [[0, 7], [0.3, 9, 0, -1], {a = 0.1, r0 = 8}]\norder = [2, 4]")
     assert cli("sweep", quick, "--out", "whole").status == 0
     assert cli("sweep", quick, "--out", "parts", "--shard", "1/3").status == 0
-    assert cli("sweep", quick, "--out", "parts", "--wall-limit", 0.001).status == 3
+    assert cli("sweep", quick, "--out", "parts", "--wall-limit", 1e-9).status == 3
     assert not (tmp_path / "parts/sweep.csv").exists()
     while cli("sweep", quick, "--out", "parts", "--wall-limit", 0.1).status == 3:  # every call makes progress
         pass

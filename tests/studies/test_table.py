@@ -153,7 +153,7 @@ def test_shards_and_wall_limits_add_up_to_the_whole(cli, crude, tmp_path, monkey
     table, folder = crude
     shutil.copytree(folder / "table", "parts", ignore=shutil.ignore_patterns("table.h5", "p=11.000000_*"))
     words = "table", folder / "crude.toml", "--out", "parts"
-    assert cli(*words, "--wall-limit", 0.001).status == 3
+    assert cli(*words, "--wall-limit", 1e-9).status == 3
     assert cli("inspiral", "parts", "--p", 10.5, "--e", 0, "--ratio", 0.01).status == 3
     assert [cli(*words, "--shard", f"{i}/2", "--json").json["complete"] for i in (1, 0)] == [False, True]
     assert_array_equal(kerrforce.load_table("parts")(10.5, 0.02, CHI), table(10.5, 0.02, CHI))
