@@ -14,7 +14,7 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError, Unfinished
 from kerrforce.source.orbits import Orbit
 
-from .fits.fitting import Fit
+from .fits.fitting import TableFit
 from .fits.region import Region
 from .fits.surface import WAVES
 
@@ -27,7 +27,7 @@ _BY_ORBIT = "p", "e", "left_out", "misses", "run_errors"
 class Contents:
     """The region's spin is that of the orbit that moves towards larger phi. The force is in the user's convention."""
 
-    fit: Fit
+    fit: TableFit
     sense: float
     tolerance: float
     error: Array  # relative, as are the misses and the runs' errors
@@ -106,7 +106,7 @@ def _contents(found: xarray.Dataset) -> Contents | None:
         return None
     region = Region(float(attrs["a"]) * sense + 0.0, (p_least, p_most), (e_least, e_most), float(attrs["margin"]))
     return Contents(
-        fit=Fit(region, coefficients, width),
+        fit=TableFit(region, coefficients, width),
         sense=sense,
         tolerance=float(attrs["tolerance"]),
         error=found.error.to_numpy(),

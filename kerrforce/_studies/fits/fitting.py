@@ -51,7 +51,7 @@ class Sample(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fit:
+class TableFit:
     region: Region
     coefficients: Array
     pulse_width: float
@@ -101,7 +101,7 @@ class Fitter:
         forces = combinations.T @ (sample.force.T / surface.unit(p, e)) / math.sqrt(len(chi))
         return strengths, strengths[:, None] * rows, forces
 
-    def fit(self, samples: Sequence[Sample]) -> Fit:
+    def fit(self, samples: Sequence[Sample]) -> TableFit:
         noise, data = _NOISE * self._tolerance, [self._data(sample) for sample in samples]
         strengths, rows, forces = (np.concatenate(part) for part in zip(*data, strict=True))
         orbit = np.repeat(np.arange(len(samples)), [len(own[0]) for own in data])
@@ -122,7 +122,7 @@ class Fitter:
         by_orbit = np.array([weights[orbit == n].T @ rows[orbit == n] for n in range(len(samples))]) * self._by_function
         parts = [np.tensordot((terms * sizes[part] ** 2).T, by_orbit[..., own], 1) for part, own in self._parts.items()]
         coefficients = np.concatenate(parts, axis=-1).reshape(DEGREE + 1, DEGREE + 1, *by_orbit.shape[1:])
-        return Fit(self._region, _trimmed(coefficients, _ROUNDING * self._tolerance), self._width)
+        return TableFit(self._region, _trimmed(coefficients, _ROUNDING * self._tolerance), self._width)
 
 
 def _trimmed(coefficients: Array, precision: float) -> Array:

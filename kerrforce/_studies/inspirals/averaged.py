@@ -20,7 +20,7 @@ from kerrforce.source.sampling import fourier
 from .averaging import CHI, PHI, Drift, E, Expansion, P, drift, expand, geodesic_phase, osculating, shifts_at
 from .drive import Drive
 from .edges import Edges, gap, within_reach
-from .track import Track, failure, next_step
+from .trajectory import Trajectory, failure, next_step
 
 _MEAN, _DIFFERENCE = slice(0, 4), slice(4, 8)  # the parts of the state
 
@@ -145,12 +145,12 @@ class Averaged:
         differences = self._solution(np.minimum(times, self.duration))[_DIFFERENCE]
         return np.where((times <= self.duration) & self.faithful, differences[PHI], np.nan)
 
-    def track(self, samples: int) -> Track:
+    def track(self, samples: int) -> Trajectory:
         """Sample the whole inspiral uniformly in time."""
         times = np.unique(np.linspace(0, self.duration, samples))
         batches = np.array_split(times, math.ceil(len(times) / _SAMPLES_AT_ONCE))
         p, e, phi = np.hstack([self._true(self._solution(batch)[_MEAN]) for batch in batches])
-        return Track(times, p, e, phi, self.end)
+        return Trajectory(times, p, e, phi, self.end)
 
 
 def _refuse_if_stuck(earlier: DenseOutput, latest: DenseOutput, last: float) -> None:

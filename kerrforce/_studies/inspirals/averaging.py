@@ -15,7 +15,7 @@ from numpy import fft
 from kerrforce.source.arrays import Array
 from kerrforce.source.sampling.fourier import uniform_phases
 
-from ..fits.fitting import Fit
+from ..fits.fitting import TableFit
 from .drive import Drive
 from .edges import gap
 
@@ -73,7 +73,7 @@ class _Geodesics:
         return np.asarray(integral - self.mean(integral))
 
 
-def phases_for(fit: Fit, sense: float) -> int:
+def phases_for(fit: TableFit, sense: float) -> int:
     """Return a number of phases that resolves the rates round the table's most eccentric, innermost orbit.
 
     Every orbit of the table gets this same number, since a result would jump wherever the number changed.

@@ -11,13 +11,13 @@ from kerrforce.source.arrays import Array
 
 from .drive import Drive
 from .edges import Edges, within_reach
-from .track import Track, next_step
+from .trajectory import Trajectory, next_step
 
 _TOLERANCES = {"rtol": 1e-10, "atol": 1e-12}  # for each step. A thousand turns then gather about 1e-5 in phi
 _MOST_KEPT = 20_000  # steps, which take about 20 MB
 
 
-def follow(drive: Drive, p: float, e: float, duration: float, samples: int) -> Track:
+def follow(drive: Drive, p: float, e: float, duration: float, samples: int) -> Trajectory:
     """Integrate from periapsis until the duration is up or an edge is met, and sample that time uniformly.
 
     The times of the samples are not known until the end. So the steps are kept, or in a long inspiral one in every few.
@@ -40,7 +40,7 @@ def follow(drive: Drive, p: float, e: float, duration: float, samples: int) -> T
     states = [_states(rates, step, group) for step, group in zip(kept, groups, strict=True) if group.size]
     p_values, alpha, beta, phi = np.hstack(states)
     end = "duration" if crossing is None else edges.nearest(path, crossing)
-    return Track(times, p_values, np.hypot(alpha, beta), phi, end)
+    return Trajectory(times, p_values, np.hypot(alpha, beta), phi, end)
 
 
 def _rates(drive: Drive, t: float, state: Array) -> Sequence[float]:

@@ -9,7 +9,7 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.orbits.base import TIME_REVERSAL
 from kerrforce.source.sampling.fourier import uniform_phases
 
-from ..fits.fitting import Fit
+from ..fits.fitting import TableFit
 from .added import AddedRates
 from .osculating import element_rates
 
@@ -18,7 +18,7 @@ from .osculating import element_rates
 class Drive:
     """The orbit moves towards larger phi. With `sense` -1, the user's force and rates are mirror images of that."""
 
-    fit: Fit
+    fit: TableFit
     sense: float
     ratio: float
     conservative: bool = True

@@ -14,7 +14,7 @@ from . import direct
 from .averaged import Averaged
 from .drive import Drive
 from .figures import FIGURES
-from .track import Track
+from .trajectory import Trajectory
 
 log = logging.getLogger("kerrforce")
 
@@ -54,7 +54,7 @@ class Inspiral:
         self.t, self.p, self.e, self.phi, self.dephasing = (column.copy() for column in self._columns.values())
         self.end = track.end
 
-    def _averaged(self, averaged: Averaged) -> Track:
+    def _averaged(self, averaged: Averaged) -> Trajectory:
         if not averaged.faithful:
             orbit = f"p = {self._start.p:g} and e = {self._start.e:g}"
             remedy = f'The orbit at {orbit} changes too fast to be averaged. Use method = "direct", or a lower ratio'
@@ -65,7 +65,7 @@ class Inspiral:
             )
         return averaged.track(self._start.samples)
 
-    def _direct(self, drive: Drive, averaged: Averaged) -> Track:
+    def _direct(self, drive: Drive, averaged: Averaged) -> Trajectory:
         """Follow every turn. The averaged inspiral tells beforehand how many there will be."""
         start = self._start
         _announce(averaged.turns)

@@ -8,7 +8,7 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 
 
-class Track(NamedTuple):
+class Trajectory(NamedTuple):
     """The osculating elements, and the particle's own phi."""
 
     t: Array
