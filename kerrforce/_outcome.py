@@ -8,13 +8,21 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.sampling import Sampled
 
 
+class Remainder(NamedTuple):
+    """What is left of the modes once the parameters through the `last`, if any, have been taken off."""
+
+    last: int | None
+    size: Array  # the largest on the orbit: [mode, quantity]
+    slope: int  # the power with which theory has that fall
+
+
 @dataclass(frozen=True, kw_only=True)
 class Modes:
-    """The terms of the sum. The keys of its dictionaries are the last parameter that has been taken off, or 0."""
+    """The terms of the sum."""
 
-    force: Sampled  # with none taken off: [sample, mode, quantity]
-    remainders: dict[int, Array]  # the largest size on the orbit: [mode, quantity]
-    slopes: dict[int, int]  # the power with which theory has those fall
+    index: str  # that labels them: "m" or "l"
+    force: Sampled  # with only as much taken off as makes the sum converge: [sample, mode, quantity]
+    remainders: list[Remainder]
     noise: Array  # the error of each mode: [mode, quantity]
     fluxes: Array  # the mean `FLUXES`: [m, flux]
     losses: Array  # the mean losses of E and L that the force gives: [m, 2]
@@ -45,6 +53,7 @@ class Outcome:
     *Observables* are the quantities of the force, and then any integrals of it along the orbit.
     """
 
+    scheme: str
     force: Sampled  # [sample, quantity], on enough samples to interpolate
     sense: float  # -1 if the user's orbit is the mirror image
     phases: dict[str, Array]  # at which to show it: chi, and on an inclined orbit psi
@@ -56,7 +65,7 @@ class Outcome:
     flux_error: Array
     waveform: Callable[[Array, Array, Array], Array]  # r Phi at null infinity, from (u, theta, phi)
 
-    order: int  # of the puncture
+    order: int | None  # of the puncture, if there is one
     tail: int  # the last parameter that is used
     tolerance: float | None
     settings: dict[str, Any]  # as they were used, for people to read

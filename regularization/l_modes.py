@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kerrforce.source.arrays import Array
-from kerrforce.source.series import Series, algebra
+from kerrforce.source.series import Series, algebra, cos_sin, stack
 from kerrforce.source.singular import SingularField
 
 from .quantities import along_curves, numerators
@@ -24,9 +24,33 @@ def weight(n: int, l: Array) -> Array:
     return np.asarray(1 / np.prod(odd**2 - np.arange(2, n + 1, 2) ** 2, axis=1))
 
 
+def weight_beyond(n: int, l: int) -> float:
+    """The sum of `weight` over all modes above l, for n >= 2. It telescopes."""
+    return float(weight(n, np.array([l + 1]))[0]) * (2 * l + 3 + n) * (l + 1) / ((2 * l + 3) * (n - 1))
+
+
 def parameters(field: SingularField) -> dict[int, Array]:
     """The parameters [-1], [0], [2], ... of each quantity. [-1] is for the outer side."""
-    numerator, flat = numerators(field), field.flat.value
+    return _of_numerators(field, numerators(field))
+
+
+def of_the_gradient(field: SingularField) -> dict[int, Array]:
+    """Return the parameters of (Phi, F_t, F_r, F_phi, F_theta) for modes that are found by differentiating those of Phi.
+
+    Projection on l commutes with rotations, and not with d/d theta. So away from the particle, F_theta is the derivative
+    along the rotation that is d/d theta there: cos(w) d/d theta - cot(theta) sin(w) d/d phi, with w = phi - phi_p.
+    """
+    numerator = numerators(field)
+    Phi, F_t, F_r, F_theta, F_phi = (numerator[i] for i in range(5))
+    (cos_v, sin_v), (cos_w, sin_w) = (cos_sin(numerator.algebra.unknowns()[axis]) for axis in (1, 2))
+    cos0 = field.space.event.cos_theta
+    sin0 = math.sqrt(1 - cos0**2)
+    cot = (cos0 * cos_v - sin0 * sin_v) / (sin0 * cos_v + cos0 * sin_v)
+    return _of_numerators(field, stack([Phi, F_t, F_r, F_phi, cos_w * F_theta - cot * sin_w * F_phi]))
+
+
+def _of_numerators(field: SingularField, numerator: Series) -> dict[int, Array]:
+    flat = field.flat.value
     cos0 = field.space.event.cos_theta
     sin0 = math.sqrt(1 - cos0**2)
     bearings = _bearings(flat[1:, 1:] / np.outer([1, sin0], [1, sin0]), field.order)

@@ -1,12 +1,13 @@
-"""The sum over m: the computed modes, the analytic tails, and an estimate of what both leave out."""
+"""The sum over m or l: the computed modes, the analytic tails, and an estimate of what both leave out."""
 
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 
 from kerrforce.source.arrays import TINY, Array
 
-from .m_modes import weight, weight_beyond
+from . import m_modes
 
 # These are empirical. The tests check that the bound holds, cut off at any m and any tail; larger ones waste modes.
 FEWEST_FOR_A_SLOPE = 5  # modes
@@ -40,29 +41,33 @@ class ModeSum:
     """Residual modes[m, phase, quantity] from m = 0, for a puncture of this order, and their tails.
 
     tails[n] is the parameter [n] of the terms that the puncture drops, as [phase, quantity].
+
+    With the `basis` l_modes, the modes are the retarded field's less the parameters [-1] and [0], and the order is 0.
     """
 
     modes: Array
     tails: dict[int, Array]
     order: int
+    basis: ModuleType = m_modes
 
     def remainder(self, last_tail: int) -> Array:
         """The modes less the tails through `last_tail`."""
         m = np.arange(len(self.modes))
-        parts = (np.multiply.outer(weight(n, m), tail) for n, tail in self.tails.items() if n <= last_tail)
+        parts = (np.multiply.outer(self.basis.weight(n, m), tail) for n, tail in self.tails.items() if n <= last_tail)
         return np.asarray(self.modes - sum(parts))
 
-    def _beyond(self, n: int) -> Array:
-        return self.tails[n] * weight_beyond(n, len(self.modes) - 1)
+    def beyond(self, n: int) -> Array:
+        """Return what the tail [n] adds of the modes that are left out."""
+        return np.asarray(self.tails[n] * self.basis.weight_beyond(n, len(self.modes) - 1))
 
     def total(self, last_tail: int) -> Array:
         """The same as summing `remainder`, whose low modes cancel to many digits in the strong field."""
-        return np.asarray(self.modes.sum(axis=0) + sum(self._beyond(n) for n in self.tails if n <= last_tail))
+        return np.asarray(self.modes.sum(axis=0) + sum(self.beyond(n) for n in self.tails if n <= last_tail))
 
     def error(self, last_tail: int, noise: Array) -> Array:
         """A bound on the modes left out, along the whole orbit. noise[m, quantity] is each mode's error."""
         following = max(last_tail, self.order) + 2
         bound = left_out(abs(self.remainder(last_tail)).max(axis=1), noise, following)
         if following in self.tails:
-            bound = np.maximum(bound, _SAFETY * abs(self._beyond(following)).max(axis=0))
+            bound = np.maximum(bound, _SAFETY * abs(self.beyond(following)).max(axis=0))
         return bound

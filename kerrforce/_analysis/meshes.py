@@ -2,12 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from kerrforce.source.arrays import Array
-from kerrforce.source.sampling import Sampled, splines
+from kerrforce.source.sampling import Lattice, Sampled, Torus, splines
 
 _NEAR = 6  # periapses
 _RADIAL_PHASES_LISTED, _MOST_POLAR_PHASES_LISTED = 4, 8  # of a torus
@@ -65,7 +65,7 @@ class TorusMesh(Mesh):
         self.t, self.r = self.orbit.gained(self.chi, psi)[0], self.orbit.point_at(self.chi, 0)[0].r
 
     def shown(self, f: Sampled) -> Array:
-        return np.asarray(self.sampling.on_mesh(f.values, **self.phases))
+        return np.asarray(cast(Torus | Lattice, f.sampling).on_mesh(f.values, **self.phases))
 
     def highlights(self, count: int) -> dict[Place, list[str]]:
         """The second half of psi mirrors the first, and is left out."""

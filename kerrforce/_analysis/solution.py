@@ -8,6 +8,7 @@ import numpy as np
 from kerrforce._outcome import Outcome
 from kerrforce.source.arrays import Array
 from kerrforce.source.orbits.base import F_PHI, TIME_REVERSAL
+from kerrforce.source.sampling import Sampled
 
 from .effects import Effects
 from .meshes import Mesh
@@ -40,8 +41,9 @@ class Solution(ABC):
         self.prograde = outcome.force.sampling.clock.orbit
         self.orbit, self.quantities = self._geodesic(), self.prograde.quantities
         self.m_max = len(outcome.modes.noise) - 1
+        self.l_max = self.m_max if outcome.modes.index == "l" else None
         self.mesh = self.mesh_kind(outcome.force.sampling, outcome.phases)
-        self.fine = outcome.force.like(mirrored(outcome.force.values, self.sense))
+        self.fine = self._as_given(outcome.force.values)
         self.force: Array = self.mesh.shown(self.fine)
         self.scale = outcome.scale[: len(self.quantities)]
         self.errors = {name: force_of(part[: len(self.quantities)].tolist()) for name, part in outcome.errors.items()}
@@ -50,6 +52,10 @@ class Solution(ABC):
         flux = self.flux_time * outcome.modes.fluxes.sum(axis=0)
         self.flux = Flux(*map(float, flux * np.array([1, 1, self.sense, self.sense])))
         self.flux_error = Flux(*map(float, self.flux_time * outcome.flux_error))
+
+    def _as_given(self, force: Array) -> Sampled:
+        """Return a force[sample, ..., quantity] of the outcome's, for the orbit as the user gave it."""
+        return Sampled(mirrored(force, self.sense), self.outcome.force.sampling.mirrored(self.sense))
 
     @abstractmethod
     def _geodesic(self) -> Geodesic | Encounter:
@@ -71,15 +77,14 @@ class Solution(ABC):
 
     @property
     def force_by_mode(self) -> Array:
-        """The modes, with no tails taken off: [m, *phases, quantity]."""
-        modes = self.outcome.modes.force
-        shown: Array = self.mesh.shown(modes.like(mirrored(modes.values, self.sense)))
+        """The modes, with no tails taken off: [mode, *phases, quantity]."""
+        shown: Array = self.mesh.shown(self._as_given(self.outcome.modes.force.values))
         return np.moveaxis(shown, -2, 0)
 
     @property
     def partial_sums(self) -> dict[int, AnyForce[Array]]:
-        sums = {last: self.fine.like(mirrored(total, self.sense)) for last, total in self.outcome.partial_sums.items()}
-        return {last: as_force(self.mesh.shown(total)) for last, total in sums.items()}
+        sums = self.outcome.partial_sums
+        return {last: as_force(self.mesh.shown(self._as_given(total))) for last, total in sums.items()}
 
     @property
     def balance(self) -> dict[str, Balance]:
@@ -105,7 +110,8 @@ class Solution(ABC):
     def notes(self) -> list[str]:
         notes, tolerance, error = [], self.outcome.tolerance, self.relative_error
         if not self.origin.complete:
-            notes.append(f"This result is partial: the run has not finished, and has modes up to m = {self.m_max}.")
+            so_far = f"{self.outcome.modes.index} = {self.m_max}"
+            notes.append(f"This result is partial: the run has not finished, and has modes up to {so_far}.")
         if tolerance and error > tolerance:
             notes.append(f"The tolerance {tolerance:g} was not met: the relative error is {error:.1e}. {self.advice}")
         elif error > _COARSE and not tolerance:

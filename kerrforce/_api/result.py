@@ -38,7 +38,8 @@ class Result:
             outcome, Origin(record.name, record.given, record.versions, record.complete)
         )
         self.name, self.partial, self.orbit = record.name, not record.complete, solution.orbit
-        self.order, self.tail, self.m_max = outcome.order, outcome.tail, solution.m_max
+        self.scheme, self.order, self.tail = outcome.scheme, outcome.order, outcome.tail
+        self.m_max, self.l_max = solution.m_max, solution.l_max
         mesh = solution.mesh
         self.chi, self.psi, self.t, self.r = deepcopy((mesh.chi, mesh.phases.get("psi"), mesh.t, mesh.r))
         force = as_force(solution.force.copy(order="F"))
@@ -57,7 +58,7 @@ class Result:
 
     @property
     def partial_sums(self) -> dict[int, AnyForce[Array]]:
-        """The sum with no tails (0), and after each tail that the puncture has."""
+        """The sum with no tails (0), and after each tail that is used."""
         return self._solution.partial_sums
 
     @property
@@ -118,7 +119,7 @@ class Result:
         return data.to_dict(self._solution)
 
     def to_xarray(self) -> xarray.Dataset:
-        """The columns of selfforce.csv against the phases, and the modes against m and those."""
+        """The columns of selfforce.csv against the phases, and the modes against m or l and those."""
         return data.to_xarray(self._solution).copy(deep=True)
 
     def plot(self, figure: str = "force", ax: Axes | None = None) -> Axes:

@@ -14,6 +14,7 @@ from kerrforce._basics.blas import one_blas_thread
 from kerrforce._basics.files import locked
 from kerrforce._config.kerrgeopy import kerrgeopy_elements
 from kerrforce._config.request import Request
+from kerrforce._config.schema import MODE_SUM
 from kerrforce._planning.forecast import Forecast
 from kerrforce._planning.planner import Planner, Policy
 from kerrforce._report import page
@@ -53,11 +54,18 @@ def run(
     return result
 
 
-def load(path: PathLike, *, tail: int | None = None, m_max: int | None = None) -> Result:
-    """Rebuild a result from a run's folder or its modes.h5, perhaps with another last tail or fewer modes."""
+def load(path: PathLike, *, tail: int | None = None, m_max: int | None = None, l_max: int | None = None) -> Result:
+    """Rebuild a result from a run's folder or its modes.h5, perhaps with another last tail or fewer modes.
+
+    The last mode is `m_max` for the effective source, and `l_max` for the mode sum, whose `m_max` is the same.
+    """
     record = stored_run(arguments.path("path", path)).load()
+    if l_max is not None and record.work.settings.scheme != MODE_SUM:
+        raise arguments.refusal("l_max", l_max, "This run used the effective source, whose modes are by m: give m_max")
+    if l_max is not None and m_max is not None:
+        raise arguments.refusal("m_max", m_max, "For the mode sum it is the same as l_max, so give only one")
     with one_blas_thread():  # as in a run, so that the bits are the same
-        return Result(record, tail, m_max)
+        return Result(record, tail, m_max if l_max is None else l_max)
 
 
 def destination(out: PathLike | None, force: bool) -> tuple[Path | None, bool]:

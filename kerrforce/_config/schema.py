@@ -1,6 +1,7 @@
 """The settings that a user can give, and their limits. docs/config.md is checked against this."""
 
 import re
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -10,7 +11,16 @@ from kerrforce.source.orbits import Orbit, orbit_of
 
 MOST_PHASES, MOST_STRANDS = 1024, 255
 _NARROWEST = 0.001  # range of a table. Its orbits are rounded to six decimals
-LEAST_X = 0.25  # at 0.2 the monopole needs grids on which it settles too slowly to be of use
+
+EFFECTIVE_SOURCE, MODE_SUM = "effective-source", "mode-sum"
+OWN_KEYS = {
+    EFFECTIVE_SOURCE: (
+        *("source.order", "source.phases", "source.strands", "source.tube", "modes.m_max", "grid.n_r", "grid.n_theta"),
+        *("evolution.start", "evolution.duration", "evolution.courant", "evolution.stepper", "output.snapshot_interval"),
+    ),
+    MODE_SUM: ("modes.l_max",),
+}
+"""The settings that only one of the schemes has."""
 
 
 def _number(value: Any) -> Any:
@@ -54,10 +64,13 @@ def _spin(a: float) -> float:
 
 
 def _inclination(x: float) -> float:
-    if not LEAST_X <= abs(x) <= 1:
-        polar = "An orbit nearer the poles is singular in these coordinates" if abs(x) < 1 else "It is a cosine"
-        raise ValueError(f"{polar}: choose {LEAST_X} <= |x| <= 1")
-    return x
+    if not abs(x) <= 1:
+        raise ValueError("It is a cosine: choose -1 <= x <= 1")
+    return x + 0.0
+
+
+def _scheme(value: Any) -> Any:
+    return re.sub("[_ ]", "-", _word(value)) if isinstance(value, str) else value
 
 
 def _pair(value: Any) -> Any:
@@ -113,6 +126,7 @@ class SourceSettings(_Section):
 
 class ModeSettings(_Section):
     m_max: Annotated[Count, Field(ge=0, le=127)] | None = None
+    l_max: Annotated[Count, Field(ge=0, le=100)] | None = None
     tail: Annotated[Count, _one_of(0, 2, 4, 6, 8, 10, 12)] | None = None
 
 
@@ -122,6 +136,7 @@ class GridSettings(_Section):
 
 
 class EvolutionSettings(_Section):
+    scheme: Annotated[Literal["effective-source", "mode-sum"], BeforeValidator(_scheme)] | None = None
     start: Annotated[Literal["ramp", "steady"], BeforeValidator(_word)] = "ramp"
     duration: Annotated[Number, Field(ge=0, le=1e6)] | None = None
     courant: Annotated[Number, Field(ge=0.05, le=2)] = 0.9
@@ -155,10 +170,16 @@ class Config(_Section):
     accuracy: AccuracySettings = AccuracySettings()
     output: OutputSettings = OutputSettings()
 
+    def given(self, keys: Iterable[str]) -> dict[str, Any]:
+        """Return those of some dotted keys that were given a value, with the values."""
+        values = self.model_dump(exclude_unset=True, exclude_none=True)
+        parts = {key: key.split(".") for key in keys}
+        return {key: values[section][name] for key, (section, name) in parts.items() if name in values.get(section, ())}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.orbit.prograde()  # refuses an orbit that does not exist
-        if self.evolution.duration == 0 and self.evolution.start != "steady":
+        if self.evolution.duration == 0 and self.evolution.start != "steady" and self.evolution.scheme != MODE_SUM:
             raise InputError(
                 'evolution.duration = 0 takes no steps, which needs start = "steady" and a circular orbit. '
                 "Otherwise leave the duration out."

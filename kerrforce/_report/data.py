@@ -37,9 +37,11 @@ def to_dict(solution: Solution) -> dict[str, Any]:
         **layout_of(solution).json(solution),
         **{name: as_lists(part) for name, part in solution.parts.items()},
         "partial_sums": {str(last): as_lists(total) for last, total in solution.partial_sums.items()},
+        "scheme": solution.outcome.scheme,
         "order": solution.outcome.order,
         "tail": solution.outcome.tail,
         "m_max": solution.m_max,
+        "l_max": solution.l_max,
         "partial": not solution.origin.complete,
         "notes": solution.notes,
         "versions": list(solution.origin.versions),
@@ -75,10 +77,10 @@ def to_csv(solution: Solution) -> str:
 def to_xarray(solution: Solution) -> xarray.Dataset:
     import xarray
 
-    phases = tuple(solution.mesh.phases)
+    phases, index = tuple(solution.mesh.phases), solution.outcome.modes.index
     variables: dict[str, Any] = {name: (phases, values) for name, values in _columns(solution).items()}
     for name, values in as_force(solution.force_by_mode)._asdict().items():
-        variables[f"{name}_modes"] = ("m", *phases), values
-    coordinates = _coordinates(solution) | {"m": ("m", np.arange(solution.m_max + 1))}
+        variables[f"{name}_modes"] = (index, *phases), values
+    coordinates = _coordinates(solution) | {index: (index, np.arange(solution.m_max + 1))}
     facts = dataclasses.asdict(solution.orbit) | solution.flux._asdict() | layout_of(solution).constants(solution)
     return xarray.Dataset(variables, coordinates, facts)

@@ -74,8 +74,9 @@ def sums(solution: Solution) -> Table:
         [f"through [{last}]" if last else "none", *(f"{values[solution.mesh.periapsis]:.9e}" for values in total)]
         for last, total in solution.partial_sums.items()
     ]
-    where = at_the_origin(solution.mesh.phases)
-    caption = f"The sum over m <= {solution.m_max} with puncture order {solution.outcome.order}{where}"
+    where, order = at_the_origin(solution.mesh.phases), solution.outcome.order
+    puncture = f" with puncture order {order}" if order else ""
+    caption = f"The sum over {solution.outcome.modes.index} <= {solution.m_max}{puncture}{where}"
     return Table(caption, ["tails", *solution.quantities], rows)
 
 

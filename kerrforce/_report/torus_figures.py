@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from kerrforce._analysis.bound import Inclined
+from kerrforce._analysis.meshes import TorusMesh
 from kerrforce.source.arrays import Array
 from kerrforce.source.kerr import horizon
 from kerrforce.source.orbits.base import QUANTITIES
@@ -60,7 +61,7 @@ def _parts(solution: Inclined, ax: Axes) -> None:
 
 def _map(quantity: int, solution: Inclined, ax: Axes) -> None:
     phases = np.linspace(0, 2 * np.pi, _MAP_POINTS)
-    values = solution.mesh.sampling.on_mesh(solution.fine.values, phases, phases)[..., quantity].T
+    values = TorusMesh(solution.fine.sampling, {"chi": phases, "psi": phases}).shown(solution.fine)[..., quantity].T
     limit = abs(values).max()
     image = ax.imshow(values, "RdBu_r", aspect="auto", vmin=-limit, vmax=limit, origin="lower", extent=(0, 2, 0, 2))
     ax.figure.colorbar(image, ax=ax, label=f"${SYMBOLS[QUANTITIES[quantity]]}$").ax.ticklabel_format(scilimits=(0, 0))

@@ -3,12 +3,16 @@
 from collections.abc import Iterable
 from typing import Any, Protocol
 
-from kerrforce._config.schema import Config
+from kerrforce._config.schema import EFFECTIVE_SOURCE, MODE_SUM, OWN_KEYS, Config
 from kerrforce._outcome import Outcome
 from kerrforce._planning.planner import Policy
+from kerrforce._storage.hdf5 import UnknownSetting
 from kerrforce._storage.record import Stored
+from kerrforce.source.errors import InputError
 
+from .effective_source.kinds import out_of_reach
 from .effective_source.work import EffectiveSource
+from .mode_sum.work import ModeSum
 
 
 class Work(Stored, Protocol):
@@ -28,11 +32,36 @@ class Work(Stored, Protocol):
         """Return the result so far, perhaps with fewer parameters or modes. The user gave the `chosen` settings."""
 
 
+_SCHEMES: dict[str, Any] = {EFFECTIVE_SOURCE: EffectiveSource, MODE_SUM: ModeSum}
+
+
+def _chosen_scheme(config: Config) -> str:
+    """Return the scheme that a config asks for. If it names none, that is the effective source wherever possible."""
+    if config.evolution.scheme == MODE_SUM or not (refusal := out_of_reach(config)):
+        return config.evolution.scheme or EFFECTIVE_SOURCE
+    if own := config.given(OWN_KEYS[EFFECTIVE_SOURCE]):
+        raise InputError(f'{refusal} Or use evolution.scheme = "{MODE_SUM}", and leave out {", ".join(own)}.')
+    if config.evolution.scheme:
+        raise InputError(f'{refusal} Or use evolution.scheme = "{MODE_SUM}".')
+    return MODE_SUM
+
+
 def begin(config: Config) -> Work:
     """Return the work on a config, with nothing computed. Every complaint that is left is made here."""
-    return EffectiveSource.begin(config)
+    scheme = _chosen_scheme(config)
+    for other in _SCHEMES.keys() - {scheme}:
+        for key, value in config.given(OWN_KEYS[other]).items():
+            raise InputError(
+                f'{key} = {value!r} is for the scheme "{other}", and this run has "{scheme}". '
+                f'Leave it out, or set evolution.scheme = "{other}".'
+            )
+    work: Work = _SCHEMES[scheme].begin(config)
+    return work
 
 
 def read(file: Any, settings: dict[str, Any], version: int) -> Work:
     """Return the work that an open HDF5 file holds."""
-    return EffectiveSource.read(file, settings, version)
+    if (scheme := settings.get("scheme", EFFECTIVE_SOURCE)) not in _SCHEMES:
+        raise UnknownSetting(f"scheme = {scheme}")
+    work: Work = _SCHEMES[scheme].read(file, settings, version)
+    return work

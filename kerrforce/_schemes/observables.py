@@ -12,11 +12,13 @@ import numpy as np
 from kerrforce.source import scattering
 from kerrforce.source.arrays import Array
 from kerrforce.source.orbits import Orbit, UnboundOrbit
-from kerrforce.source.sampling import Sampling, splines
+from kerrforce.source.orbits.base import F_PHI, F_R, F_THETA
+from kerrforce.source.sampling import ForceLattice, Sampling, splines
 from kerrforce.source.values import remembered
 
 _SLACK_FOR_LOSSES = 30  # they only check the balance, and on a wide orbit would cost far more than the angle
 _FULL_WINDOW = 0.95
+_LEAST_TORQUE = 0.01  # the scale of F_phi, over that of F_theta
 _BEYOND = 1.2  # the integral of 1/r from where the window is a half, over that across the first e-fold where it is full
 
 
@@ -41,7 +43,7 @@ class Observables:
     """The quantities at the particle, on a bound orbit."""
 
     def __init__(self, sampling: Sampling) -> None:
-        self._sampling, self.natural_scale = sampling, force_scale(sampling.clock.orbit)
+        self.sampling, self.natural_scale = sampling, force_scale(sampling.clock.orbit)
         self.slack: Array = np.ones(len(self.natural_scale))  # how many times the tolerance each may err by
 
     def weights(self, count: int) -> Array:
@@ -57,15 +59,37 @@ class Observables:
         """Return the errors of the observables, from the force's errors[sample, quantity]."""
         return np.append(errors.max(axis=0), np.tensordot(errors, abs(self.weights(len(errors))), 2))
 
-    @functools.cached_property
+    @property
     def responses(self) -> Array:
         """The most that a unit error at periapsis, with its falloff, does to each integral: [quantity, integral]."""
-        count = 8 * math.ceil(self._sampling.clock.dynamical_times)
-        return np.tensordot(self._sampling.falloff(self._sampling.readings(count)), abs(self.weights(count)), 1)
+        return np.zeros((len(self.natural_scale), 0))
 
     def everywhere(self, errors: Array) -> Array:
         """Return the errors of the observables, from the force's errors[..., quantity] in units of the falloff."""
         return np.concatenate([errors, errors @ self.responses], axis=-1)
+
+    def scale(self, force: Array, blind: bool) -> Array:
+        """Return what errors are relative to, from the force[sample, quantity].
+
+        F_r passes through zero, and so has a floor. A `blind` sum has only its first mode, and no dissipative force.
+        """
+        scale = abs(self.of(self.force_in_components(force))).max(axis=0)
+        scale[F_R] = max(scale[F_R], self.sampling.clock.orbit.periapsis**-5)
+        return np.asarray(self.slack * np.maximum(scale, blind * self.natural_scale))
+
+    def force_in_components(self, force: Array) -> Array:
+        """Return the Boyer-Lindquist components of a force[sample, ..., quantity] as a scheme computes it."""
+        return force
+
+    def in_components(self, errors: Array) -> Array:
+        """Return the errors of those components and of any integrals, from a scheme's errors[..., observable]."""
+        return errors
+
+    def allowed(self, errors: Array) -> Array:
+        """Return errors of the force, in units of the falloff, with which no observable errs by much more than these."""
+        count = len(self.responses)
+        felt = self.in_components(self.everywhere(np.eye(count))) / errors  # [quantity, observable]
+        return np.asarray(1 / (felt * np.count_nonzero(felt, axis=0) ** 0.5).max(axis=1))
 
     def left_out(self, force: Array) -> dict[str, Array]:
         """Return the parts of the budget for whatever a run does not cover of the orbit."""
@@ -74,6 +98,30 @@ class Observables:
     def flux_left_out(self, radiated: Iterable[Array]) -> Array:
         """Return what the mean fluxes lack for that reason, from what each mode radiated between its samples."""
         return np.zeros(4)
+
+
+class OnALattice(Observables):
+    """The quantities on an inclined orbit, for a scheme that finds the gradient along and across the great circle."""
+
+    sampling: ForceLattice
+
+    def __init__(self, sampling: ForceLattice) -> None:
+        super().__init__(sampling)
+        self.natural_scale[F_PHI] = max(self.natural_scale[F_PHI], _LEAST_TORQUE * self.natural_scale[F_THETA])
+
+    def scale(self, force: Array, blind: bool) -> Array:
+        """F_phi has a floor too, since it vanishes on a polar orbit round a hole with no spin."""
+        scale = super().scale(force, blind)
+        scale[F_PHI] = max(scale[F_PHI], _LEAST_TORQUE * scale[F_THETA])
+        return scale
+
+    def force_in_components(self, force: Array) -> Array:
+        return self.sampling.components(force, self.sampling.phases(len(force))["psi"], force.ndim - 2)
+
+    def in_components(self, errors: Array) -> Array:
+        orbit, along, across = self.sampling.clock.orbit, errors[..., F_PHI], errors[..., F_THETA]
+        angular = orbit.x * along + orbit.tilt * across, orbit.tilt * along + across
+        return np.concatenate([errors[..., :F_PHI], np.stack(angular, axis=-1)], axis=-1)
 
 
 class OfAPassage(Observables):
@@ -86,7 +134,12 @@ class OfAPassage(Observables):
 
     @remembered
     def weights(self, count: int) -> Array:
-        return scattering.weights(self._sampling, count)
+        return scattering.weights(self.sampling, count)
+
+    @functools.cached_property
+    def responses(self) -> Array:
+        count = 8 * math.ceil(self.sampling.clock.dynamical_times)
+        return np.tensordot(self.sampling.falloff(self.sampling.readings(count)), abs(self.weights(count)), 1)
 
     def left_out(self, force: Array) -> dict[str, Array]:
         """The integrands fall at least as 1/r. So what lies beyond an end is less than the last e-fold that counts.
@@ -100,12 +153,12 @@ class OfAPassage(Observables):
 
     def flux_left_out(self, radiated: Iterable[Array]) -> Array:
         first, last = np.sum([self._outermost(record) for record in radiated], axis=0)
-        return np.asarray((first + _BEYOND * (first + last)) / self._sampling.clock.period)
+        return np.asarray((first + _BEYOND * (first + last)) / self.sampling.clock.period)
 
     @remembered
     def _e_folds(self, count: int) -> tuple[slice, slice]:
         """Of samples in the order of time, return those in the first and the last e-fold of r that count in full."""
-        sampling = self._sampling
+        sampling = self.sampling
         counted = np.flatnonzero(splines.in_time(sampling.window(sampling.readings(count))) > _FULL_WINDOW)
         width = math.ceil(count / sampling.clock.dynamical_times)
         return slice(counted[0], counted[0] + width), slice(counted[-1] + 1 - width, counted[-1] + 1)

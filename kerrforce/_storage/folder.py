@@ -45,7 +45,9 @@ class Folder:
             if hashlib.sha256(content[:-_DIGEST]).digest() != content[-_DIGEST:]:
                 log.warning("The checkpoint %s is damaged, so its work has to be done again.", path)
                 continue
-            record.work.absorb(hdf5.decode(io.BytesIO(content), path, self._read_work).work)
+            work = hdf5.decode(io.BytesIO(content), path, self._read_work).work
+            if work.settings.scheme == record.work.settings.scheme:
+                record.work.absorb(work)
         return record
 
     def _read_checkpoints(self) -> dict[Path, bytes]:

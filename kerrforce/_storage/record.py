@@ -8,11 +8,14 @@ from kerrforce._version import VERSION
 
 
 class Stored(Protocol):
-    """What the storage knows of a scheme's work. It consists of named *parts*, which tasks change one at a time."""
+    """What the storage knows of a scheme's work. It consists of *parts*, which tasks change one at a time.
+
+    Their names are "tails", or begin with "m" and a number. Other files are left alone when checkpoints are cleared.
+    """
 
     @property
     def settings(self) -> Any:
-        """A dataclass, with every default filled in."""
+        """A dataclass, with the `scheme` and every default filled in."""
 
     def write(self, file: Any, part: str | None, chosen: frozenset[str]) -> None:
         """Write one part to an HDF5 file, or with None all of them. The user gave the `chosen` settings."""
@@ -35,6 +38,8 @@ class Record:
 
     def changes(self, wanted: "Record") -> dict[str, tuple[Any, Any]]:
         """Return the settings that differ by the user's doing. A default that a release has changed is not one."""
+        if (ours := self.work.settings.scheme) != (theirs := wanted.work.settings.scheme):
+            return {"scheme": (ours, theirs)}
         chosen = self.chosen | wanted.chosen
         if "courant" in chosen:  # it chooses the explicit stepper
             chosen |= {"stepper"}

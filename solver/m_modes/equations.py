@@ -14,7 +14,8 @@ from kerrforce.source.stopping import Stop
 
 from ..stepping.timeline import Timeline
 from .grid import Resolution
-from .mode import folding, force_at_particle
+from ..fluxes import folding
+from .mode import force_at_particle
 from .operator import Geometry, Operator
 from .stencils import FIRST, GHOSTS
 from .tables import Source

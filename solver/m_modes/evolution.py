@@ -15,7 +15,8 @@ from kerrforce.source.stopping import Stop, never
 
 from ..stepping.contracts import Checkpoint, Diverged, Driver, Samples
 from .grid import Resolution
-from .mode import Mode, fluxes, squares
+from ..fluxes import fluxes
+from .mode import Mode, squares
 from .problem import Problem
 
 MOST_SAMPLES, MOST_PER_SEGMENT = 4096, 256  # in one period; past both, what they miss is left to the error bar

@@ -6,9 +6,10 @@ import numpy as np
 
 from kerrforce.source.arrays import Array
 from kerrforce.source.compiler import compiled
-from kerrforce.source.kerr import Chart, horizon
+from kerrforce.source.kerr import Chart
 from kerrforce.source.orbits.base import FLUXES, Motion
 
+from ..fluxes import folding
 from .grid import Resolution
 
 
@@ -62,11 +63,6 @@ class Mode:
         return np.asarray(np.average(self.flux[last - self.cycle + 1 : last + 1], 0, durations))
 
 
-def folding(m: int) -> int:
-    """Mode m stands for -m too."""
-    return 2 if m else 1
-
-
 def force_at_particle(chart: Chart, now: Motion, m: int, psi: Array, psi_r: Array, pi: Array, *psi_s: Array) -> Array:
     """`QUANTITIES` in Boyer-Lindquist components, along the last axis. F_theta needs Psi's derivative by s."""
     Phi, F_t = psi / now.r, pi / now.r
@@ -89,12 +85,3 @@ def squares(ends: Array, weights: Array) -> Array:
         sums[n, end, 1] += weight * (pi.conjugate() * psi).imag
         sums[n, end, 2] += weight * (psi.real**2 + psi.imag**2)
     return sums.reshape(len(weights), 6)
-
-
-def fluxes(a: float, m: int, mean_squares: Array) -> Array:
-    """Return the `FLUXES` of mode m at some moments, from the means of its `squares`."""
-    plus = horizon(a)
-    area, rotation = np.array([2 / plus, 1]), np.array([m * a / (2 * plus), 0])
-    pi_pi, pi_psi, psi_psi = np.moveaxis(mean_squares.reshape(-1, 2, 3), -1, 0)
-    energy, momentum = pi_pi - rotation * pi_psi, m * (pi_psi - rotation * psi_psi)
-    return np.asarray(folding(m) * np.concatenate([area * energy, area * momentum], axis=-1))

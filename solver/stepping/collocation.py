@@ -1,10 +1,10 @@
-"""What every driver of collocation steps does: it halves steps that err, and samples their polynomials.
+"""What every driver of collocation steps does: it takes them in turn, and halves those that err.
 
 A period is cut into equal steps of the clock. One that errs too much, or whose iteration fails, is halved, and stays so
 in the periods that follow. So each mode has steps of its own, which are short only where it rings.
 """
 
-import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -12,11 +12,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from kerrforce.source.arrays import Array
-from kerrforce.source.stopping import Stop
+from kerrforce.source.sampling import Clock
 
-from . import radau
-from .contracts import Checkpoint, Demand, Diverged, Driver, Samples, Stages, Step, Stepper, Targets
-from .timeline import Timeline
+from .contracts import Checkpoint, Demand, Diverged, Step, Stepper, Targets
 
 _MOST_HALVINGS = 10  # a step that fails after these is no slow iteration, but a fault
 _STEEPEST = 2  # more halvings than the step before has; one is too few as a close periapsis nears
@@ -28,13 +26,14 @@ _FIELD = "field_"  # begins the name of whatever a checkpoint holds in the stepp
 class Course:
     """What a driver needs to know of the equations, beside the stepper that solves them."""
 
-    timeline: Timeline
+    clock: Clock
     count: int  # of whole steps in a period
-    stages: Callable[[int, range], Stages]  # of the steps at these places, when a period has this many
+    stages: Callable[[int, range], Any]  # for the stepper, those of the steps at these places, when a period has this many
     together: Callable[[int, int], range]  # of this many steps, the one at this place and others best prepared with it
     targets: Targets
-    sensitivity: Array  # what a unit error in Psi does to the force: [phase, quantity]
-    repeats_from: float  # the time after which the forcing is the same in every period
+    sensitivity: Array  # what a unit error in Psi does to the force: [whole step, quantity]
+    repeats_from: float = -math.inf  # the time after which the forcing is the same in every period
+    guess_room: float | None = None  # in place of the driver's own
 
 
 class Span(NamedTuple):
@@ -47,43 +46,30 @@ class Span(NamedTuple):
         return [Span(self.halvings + 1, 2 * self.place + half) for half in (0, 1)]
 
 
-class _Taken(NamedTuple):
-    """A step that is solved, and whose samples are being handed out."""
-
-    step: Step
-    first: int  # of its samples
-    weights: Array  # of its points, for each sample
-    outputs: Array
-    integrals: Array  # up to each sample, and then up to the step's end
-
-
-@functools.lru_cache(4096)
-def _weights(steps: int, place: int, samples: int) -> tuple[int, Array, Array]:
-    """Return the first sample that falls in a step, and the weights for values at them and integrals between them."""
-    first, last = samples * place // steps + 1, samples * (place + 1) // steps
-    fractions = np.arange(first, last + 1) * steps / samples - place
-    return first, radau.values_at(fractions), np.diff(radau.integrals_to(np.r_[0, fractions, 1]), axis=0)
-
-
 def demand_for(sensitivity: Array, targets: Targets, reduction: float = 0) -> Demand:
-    """Return how well steps must be solved, if errors in Psi reach the force with sensitivity[phase, quantity]."""
+    """Return how well steps must be solved, if errors in Psi reach the force with sensitivity[step, quantity]."""
     largest = sensitivity.max(axis=0)
     felt = largest > 0
     return Demand(largest, _ITERATION_SHARE * float(np.min(np.array(targets.force)[felt] / largest[felt])), reduction)
 
 
-class CollocationDriver(Driver):
+class CollocationDriver:
     """Each kind of orbit has a subclass, which says how one step follows another."""
 
     guess_room: ClassVar[float] = 32e6
     """Bytes for guesses. Last period's stages save most of the iteration, but go into every checkpoint."""
 
+    settles: ClassVar[bool] = True  # whether the field comes to repeat itself
+    drifts: ClassVar[bool] = True  # whether a period is one stretch of time, in which a transient is a steady drift
+
     def __init__(self, stepper: Stepper, course: Course) -> None:
-        self.stepper, self.course, self.timeline = stepper, course, course.timeline
+        self.stepper: Any = stepper  # some uses need a `FullStepper`
+        self.course, self._duration = course, course.clock.period
         self._prepared: dict[Span, Any] = {}
         self._usual_demand = demand_for(course.sensitivity, course.targets)
 
     def restore(self, checkpoint: Checkpoint) -> None:
+        """Go on from a state that was saved, or begin with a field that has no `interim`."""
         interim, count, state = checkpoint.interim, self.course.count, self.stepper.state_of(checkpoint.field)
         quantities = len(self.course.targets.force)
         self._fields = {  # flattened: the guess for each span, and whatever a subclass remembers
@@ -91,25 +77,32 @@ class CollocationDriver(Driver):
             for name, values in interim.items()
             if name.startswith(_FIELD)
         }
-        self._state = self._fields.pop("state", state).reshape(state.shape)
+        self.state = self._fields.pop("state", state).reshape(state.shape)
         spans: Array = interim["spans"] if interim else np.r_[[0] * count, :count]
         self.spans = list(map(Span, *spans.reshape(2, -1).tolist()))
-        self._period, self._at = map(int, interim.get("position", np.zeros(2)))
+        self.period, self._at = map(int, interim.get("position", np.zeros(2)))
         self._errors = list(interim.get("errors", np.zeros(quantities * count)).reshape(-1, quantities))
-        self._integral: Array = interim.get("integral", np.zeros(1))  # since the last sample
-        self._taken: _Taken | None = None
+
+    @property
+    def span(self) -> Span:
+        """The step in hand."""
+        return self.spans[self._at]
+
+    def take_over(self, other: "CollocationDriver", guesses: dict[Span, Array]) -> None:
+        """After `restore`, go on from where a driver of coarser equations has come to, with guesses from its steps."""
+        self.spans, self._errors, self.period, self._at = other.spans.copy(), other._errors.copy(), 1, other._at
+        self._fields = {_guess_of(span): guess for span, guess in guesses.items()}
 
     def save(self) -> Checkpoint:
         """The state is that at the start of the step in hand, which another process then solves again."""
         interim = {
             "basis": self.stepper.basis.ravel(),
             "spans": np.transpose(self.spans).ravel(),
-            "position": np.array([self._period, self._at]),
+            "position": np.array([self.period, self._at]),
             "errors": np.ravel(self._errors),
-            "integral": self._integral,
         }
-        fields = {_FIELD + name: values for name, values in (self._fields | {"state": self._state.ravel()}).items()}
-        return Checkpoint(self.stepper.field_of(self._state), interim | fields)
+        fields = {_FIELD + name: values for name, values in (self._fields | {"state": self.state.ravel()}).items()}
+        return Checkpoint(self.stepper.field_of(self.state), interim | fields)
 
     def _equations(self, span: Span) -> tuple[Any, float]:
         """Return a span as the stepper has prepared it, and how much later than its own times it now comes."""
@@ -118,7 +111,7 @@ class CollocationDriver(Driver):
             places = range(pair, pair + 2) if span.halvings else self.course.together(steps, span.place)
             prepared = self.stepper.prepare(self.course.stages(steps, places))
             self._prepared |= zip((Span(span.halvings, place) for place in places), prepared, strict=True)
-        return self._prepared[span], self._period * self.timeline.period
+        return self._prepared[span], self.period * self._duration
 
     def _demand(self, span: Span, end: float) -> Demand:
         """Return how well a span that ends at this time must be solved."""
@@ -138,21 +131,18 @@ class CollocationDriver(Driver):
         return step.end
 
     def _keep_guess(self, span: Span, guess: Array) -> None:
-        name = _guess_of(span)
-        if name in self._fields or len(self._fields) * guess.nbytes < self.guess_room:
+        name, room = _guess_of(span), self.course.guess_room or self.guess_room
+        if name in self._fields or len(self._fields) * guess.nbytes < room:
             self._fields[name] = guess
 
-    def _take(self) -> _Taken | None:
+    def attempt(self) -> Step | None:
         """Try the next step. If it will not do, halve it and return None."""
-        span = self.spans[self._at]
+        span = self.span
         prepared, delay = self._equations(span)
         demand = self._demand(span, delay + prepared.tau[-1])
-        step = self.stepper.step(prepared, self._state, delay, self._fields.get(_guess_of(span)), demand)
+        step = self.stepper.step(prepared, self.state, delay, self._fields.get(_guess_of(span)), demand)
         if step and not (step.too_long and self._may_shorten(span)):
-            first, values, integrals = _weights(self.course.count << span.halvings, span.place, self.timeline.samples)
-            integrals = integrals @ step.rates
-            integrals[0] += self._integral
-            return _Taken(step, first + self._period * self.timeline.samples, values, values @ step.dense, integrals)
+            return step
         if span.halvings == _MOST_HALVINGS:
             raise Diverged(delay + prepared.tau[0])
         self.spans[self._at : self._at + 1] = span.halves()
@@ -167,40 +157,16 @@ class CollocationDriver(Driver):
         self._prepared.pop(span, None)
         self._fields.pop(_guess_of(span), None)
 
-    def _finish(self, taken: _Taken) -> None:
-        span, self._taken = self.spans[self._at], None
-        self._errors[self._at], self._integral = taken.step.error, taken.integrals[-1]
+    def move_on(self, step: Step) -> None:
+        """Accept the step that `attempt` has returned."""
+        span, self._errors[self._at] = self.span, step.error
         periods, self._at = divmod(self._at + 1, len(self.spans))
-        self._period += periods
-        self._state = self._after(span, taken.step)
+        self.period += periods
+        self.state = self._after(span, step)
 
-    def advance(self, sample: int, until: int, pause: Stop) -> list[Samples]:
-        batches: list[Samples] = []
-        while True:
-            taken = self._taken = self._taken or self._take()
-            if taken:
-                due = slice(sample + 1 - taken.first, min(until + 1 - taken.first, len(taken.outputs)))
-                if due.start < due.stop:
-                    wanted = taken.weights[due][self.timeline.takes_snapshot(sample + 1, due.stop - due.start)]
-                    batches.append(
-                        Samples(taken.outputs[due], taken.integrals[due], [*map(taken.step.field_at, wanted)])
-                    )
-                    sample = taken.first + due.stop - 1
-                if sample == until:
-                    return batches
-                self._finish(taken)
-            if pause():
-                return batches
-
-    def last_field(self, sample: int) -> Array:
-        assert self._taken
-        return self._taken.step.field_at(self._taken.weights[sample - self._taken.first])
-
-    def step_error(self, last_cycle: Array) -> Array:
-        """It is that of the worst step, with what its iteration left."""
-        assert self._taken
-        latest = [*self._errors[: self._at], self._taken.step.error, *self._errors[self._at + 1 :]]
-        return np.asarray(np.max(latest, axis=0))
+    def worst_error(self, in_hand: Step) -> Array:
+        """Return the error of the worst of the last period's steps, with what its iteration left."""
+        return np.asarray(np.max([*self._errors[: self._at], in_hand.error, *self._errors[self._at + 1 :]], axis=0))
 
 
 def _guess_of(span: Span) -> str:

@@ -53,31 +53,36 @@ class Step(NamedTuple):
     end: Array  # the state
     guess: Array  # what to start from, if a step like it is solved again
     dense: Array  # the outputs at the collocation points. The polynomial through them holds in between
-    rates: Array  # at the stages, of the outputs that are to be integrated over the step
     error: Array  # a bound for each quantity of the force
-    too_long: bool  # whether that misses the targets
-    field_at: Callable[[Array], Array]  # from weights on the points. It holds until the next step is solved
+    too_long: bool = False  # whether that misses the targets
+    # A stepper gives these two if its steps are to be read at uniform samples.
+    rates: Any = None  # at the stages, of the outputs that are to be integrated over the step
+    field_at: Any = None  # a function of weights on the points. It holds until the next step is solved
 
 
 class Stepper(Protocol):
     """Solves single collocation steps. A *state* is a field in the stepper's own layout, and is linear in it."""
 
-    basis: Array  # of that layout, which may depend on the processor
-
-    def prepare(self, stages: Stages) -> list[Any]:
-        """Return the equations of each step. Their attribute `tau` has the times of its points."""
+    def prepare(self, stages: Any) -> list[Any]:
+        """Return the equations of each step, from the motion at its points. Their attribute `tau` has those times."""
 
     def step(self, prepared: Any, state: Array, delay: float, guess: Array | None, demand: Demand) -> Step | None:
         """Take a prepared step, this much later than its own times. Return None if its iteration fails."""
+
+    def state_of(self, field: Array) -> Array:
+        """Return the state that holds a field."""
+
+
+class FullStepper(Stepper, Protocol):
+    """One that finds some steps too long, serves a torus, and can be saved between any two steps."""
+
+    basis: Array  # of its layout, which may depend on the processor
 
     def halved(self, guess: Array) -> list[Array]:
         """Return the guesses for the two halves of a step, from its own."""
 
     def mirrored(self, state: Array) -> Array:
         """Return a state's reflection in the equator."""
-
-    def state_of(self, field: Array) -> Array:
-        """Return the state that holds a field."""
 
     def field_of(self, state: Array) -> Array:
         """Return the field that a state holds."""

@@ -22,18 +22,16 @@ class SteadyDriver(CollocationDriver):
 
     def _equations(self, span: Span) -> tuple[Any, float]:
         if (first := Span(span.halvings, 0)) not in self._prepared:
-            (self._prepared[first],) = self.stepper.prepare(
-                self.course.stages(self.course.count << span.halvings, range(1))
-            )
+            stages = self.course.stages(self.course.count << span.halvings, range(1))
+            (self._prepared[first],) = self.stepper.prepare(stages)
         prepared, delay = super()._equations(first)
         return prepared, delay + span.place * prepared.tau[-1]
 
     def _may_shorten(self, span: Span) -> bool:
         return False
 
-    def step_error(self, last_cycle: Array) -> Array:
-        assert self._taken
-        return self._taken.step.error
+    def worst_error(self, in_hand: Step) -> Array:
+        return in_hand.error
 
 
 class PeriodicDriver(CollocationDriver):
@@ -41,11 +39,11 @@ class PeriodicDriver(CollocationDriver):
 
     def _demand(self, span: Span, end: float) -> Demand:
         usual = self._usual_demand
-        return usual._replace(tolerance=_SPINNING_UP * usual.tolerance) if end < self.timeline.period / 2 else usual
+        return usual._replace(tolerance=_SPINNING_UP * usual.tolerance) if end < self._duration / 2 else usual
 
     def _may_shorten(self, span: Span) -> bool:
         """The first period is all transient, so it is no guide."""
-        return self._period > 0 and super()._may_shorten(span)
+        return self.period > 0 and super()._may_shorten(span)
 
     def _after(self, span: Span, step: Step) -> Array:
         end = super()._after(span, step)
@@ -53,7 +51,7 @@ class PeriodicDriver(CollocationDriver):
 
     def _accelerated(self, end: Array) -> Array:
         """Return the field from which a period starts, given that at which the last one ended."""
-        if self._period * self.timeline.period <= self.course.repeats_from:
+        if self.period * self._duration <= self.course.repeats_from:
             return end
         names = anderson.History._fields
         history = anderson.History(*(self._fields.get(name, np.zeros(0)).reshape(-1, end.size) for name in names))
@@ -66,6 +64,7 @@ class TorusDriver(PeriodicDriver):
     """Runs the strands in turn, pass after pass, and starts each from the mirror images of the latest ends."""
 
     guess_room = math.inf  # the iteration is slowest here
+    drifts = False
 
     def _demand(self, span: Span, end: float) -> Demand:
         return super()._demand(span, end)._replace(reduction=_REDUCTION)
@@ -76,7 +75,8 @@ class TorusDriver(PeriodicDriver):
 
     def _after(self, span: Span, step: Step) -> Array:
         self._keep_guess(span, step.guess)
-        strands, following = self.timeline.sampling.clock, self.spans[self._at]
+        strands: Any = self.course.clock
+        following = self.span
         strand, within = divmod(following.place, (self.course.count << following.halvings) // strands.count)
         if within:
             return step.end
@@ -86,26 +86,18 @@ class TorusDriver(PeriodicDriver):
         latest = np.array(ends) if strand else self._accelerated(np.array(ends))
         self._fields["strand_ends"] = latest.ravel()
         # In the first pass the later ends are not known, and the last one must do.
-        return np.asarray(np.tensordot(strands.joints[strand], latest, 1) if self._period else latest[-1])
-
-    def detrended(self, cycle: Array) -> Array:
-        """The strands are no single stretch of time, so a transient is no steady drift."""
-        return cycle
+        return np.asarray(np.tensordot(strands.joints[strand], latest, 1) if self.period else latest[-1])
 
 
 class PassageDriver(CollocationDriver):
     """Runs once along an unbound orbit."""
 
+    settles = False  # the error budget counts the start itself
+
     def _demand(self, span: Span, end: float) -> Demand:
         """An error does not come back at other phases, so only those of its own whole step count."""
-        timeline, whole_step = self.timeline, span.place >> span.halvings
-        first, last = (timeline.samples * n // self.course.count for n in (whole_step, whole_step + 1))
-        return demand_for(self.course.sensitivity[timeline.phase(np.arange(first, last + 1))], self.course.targets)
+        return demand_for(self.course.sensitivity[span.place >> span.halvings, None], self.course.targets)
 
     def _after(self, span: Span, step: Step) -> Array:
         self._forget(span)
         return step.end
-
-    def unsettled(self, record: Array) -> Array:
-        """Nothing repeats, and the error budget counts the start itself."""
-        return np.zeros(record.shape[1:])

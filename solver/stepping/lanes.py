@@ -29,7 +29,7 @@ REACH = 4  # of `neighbours`, on each side. It may not exceed the lanes
 _CACHE_LINE = 64  # bytes
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class Lanes(types.Type):  # type: ignore[misc]
     """The type of `count` numbers of one precision."""
 
     def __init__(self, number: Any, count: int) -> None:
@@ -37,12 +37,12 @@ class _Lanes(types.Type):  # type: ignore[misc]
         super().__init__(f"{count} lanes of {number}")
 
 
-def _vector(kind: _Lanes) -> Any:
+def vector_of(kind: Lanes) -> Any:
     return ir.VectorType(ir.DoubleType() if kind.number == types.float64 else ir.FloatType(), kind.count)
 
 
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _vector(kind)))
-_OF_ARRAYS = {types.float64: _Lanes(types.float64, LANES), types.float32: _Lanes(types.float32, SINGLE_LANES)}
+register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, vector_of(kind)))
+_OF_ARRAYS = {types.float64: Lanes(types.float64, LANES), types.float32: Lanes(types.float32, SINGLE_LANES)}
 
 
 def vectorised_with(*uses: ModuleType) -> Callable[[Function], Function]:
@@ -63,11 +63,15 @@ def aligned(values: Array, dtype: type = float) -> Array:
 
 
 def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """Return a pointer to array[index], where those are the first two arguments of an intrinsic."""
+    """Return a pointer to array[index], where those are the first two arguments of an intrinsic.
+
+    Any last indices that are left out are 0.
+    """
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, args[0])
     pairs = zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True)
     index = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
+    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
     return cgutils.get_item_pointer(context, builder, array_type, array, index, wraparound=False)
 
 
@@ -84,12 +88,12 @@ def _width(_: Any, array: Any) -> Any:
 
 def _zeros(_: Any, array: Any) -> Any:
     """Lanes like those of this array, that hold 0."""
-    return _OF_ARRAYS[array.dtype](array), lambda *_: _vector(_OF_ARRAYS[array.dtype])(None)
+    return _OF_ARRAYS[array.dtype](array), lambda *_: vector_of(_OF_ARRAYS[array.dtype])(None)
 
 
 def _load(_: Any, array: Any, index: Any) -> Any:
     """array[index] and the elements after it, in the array's own precision. The index is a tuple."""
-    vector = _vector(_OF_ARRAYS[array.dtype])
+    vector = vector_of(_OF_ARRAYS[array.dtype])
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.bitcast(address(context, builder, signature, args), vector.as_pointer())
@@ -100,7 +104,7 @@ def _load(_: Any, array: Any, index: Any) -> Any:
 
 def _spread(_: Any, array: Any, index: Any) -> Any:
     """array[index] in every lane. Unlike plain indexing, it spends no time on negative indices."""
-    vector = _vector(_OF_ARRAYS[array.dtype])
+    vector = vector_of(_OF_ARRAYS[array.dtype])
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return filled(builder, builder.load(address(context, builder, signature, args), typ=vector.element), vector)
@@ -114,7 +118,7 @@ def _reciprocal(_: Any, re: Any, im: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         x, y = (builder.fpext(part, ir.VectorType(ir.DoubleType(), re.count)) for part in args)
         scale = builder.fdiv(x.type([1.0] * re.count), builder.fadd(builder.fmul(x, x), builder.fmul(y, y)))
-        parts = [builder.fptrunc(builder.fmul(part, scale), _vector(re)) for part in (x, builder.fneg(y))]
+        parts = [builder.fptrunc(builder.fmul(part, scale), vector_of(re)) for part in (x, builder.fneg(y))]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(re, 2)(re, im), generate
@@ -136,7 +140,7 @@ def _neighbours(_: Any, behind: Any, here: Any, ahead: Any) -> Any:
 
 def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write lanes from array[index] on. Doubles are rounded if the array is in single precision."""
-    vector = _vector(_Lanes(array.dtype, value.count))
+    vector = vector_of(Lanes(array.dtype, value.count))
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.bitcast(address(context, builder, signature, args), vector.as_pointer())
@@ -191,11 +195,11 @@ def _define(function: Callable[[Any, Any], Any], instruction: str) -> None:
         return getattr(builder, instruction)(left, right, flags=["contract"])
 
     def result(left: Any, right: Any) -> Any:
-        return right if isinstance(right, _Lanes) and left in (right, right.number) else None
+        return right if isinstance(right, Lanes) and left in (right, right.number) else None
 
     type_callable(function)(lambda _: result)
-    for left in _Lanes, types.Float:
-        lower_builtin(function, left, _Lanes)(generate)
+    for left in Lanes, types.Float:
+        lower_builtin(function, left, Lanes)(generate)
 
 
 _define(operator.add, "fadd")

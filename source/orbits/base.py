@@ -18,7 +18,7 @@ from .integrals import Integrals
 QUANTITIES = ("Phi", "F_t", "F_r", "F_phi", "F_theta")
 """The order of a force's entries. Those of an equatorial orbit end before F_theta."""
 
-F_T, F_R, F_PHI = map(QUANTITIES.index, ("F_t", "F_r", "F_phi"))
+F_T, F_R, F_PHI, F_THETA = range(1, len(QUANTITIES))
 
 FLUXES = ("energy_horizon", "energy_infinity", "angular_momentum_horizon", "angular_momentum_infinity")
 """The order of the four fluxes."""
@@ -66,22 +66,23 @@ class Point(NamedTuple):
     r_rate: Array
     cos_theta: Array
     cos_rate: Array
+    sin_theta: Array  # which keeps its digits near the axis
 
 
 def motion_through(point: Point, phase_rate: Array, E: float, L: float, chart: Chart) -> Motion:
     """Return the motion of a geodesic with these constants. `phase_rate` is by Mino time."""
     a, r, cos = chart.a, point.r, point.cos_theta
-    sin2, tilt = 1 - cos * cos, 1 - chart.slicing(r)[0]
+    sin2, tilt = point.sin_theta**2, 1 - chart.slicing(r)[0]
     radial, polar = formulas.radial_rates(a, E, L, r, tilt * point.r_rate), formulas.polar_rates(a, E, L, sin2)
     t_rate, phi_rate = radial[0] + polar[0], radial[1] + polar[1]
     dots = (rate / t_rate for rate in (point.r_rate, phi_rate, phase_rate, r * r + (a * cos) ** 2))
-    return Motion._make([r, *dots, np.arctanh(cos), point.cos_rate / (sin2 * t_rate)])
+    return Motion._make([r, *dots, np.arcsinh(cos / point.sin_theta), point.cos_rate / (sin2 * t_rate)])
 
 
 def covariant_velocity(a: float, E: float, L: float, point: Point) -> tuple[Any, ...]:
     """Return (u_t, u_r, u_phi, u_theta), in the order of a force."""
     u_r = point.r_rate / (point.r**2 - 2 * point.r + a * a)
-    return -E, u_r, L, 0.0 - point.cos_rate / np.sqrt(1 - point.cos_theta**2)
+    return -E, u_r, L, 0.0 - point.cos_rate / point.sin_theta
 
 
 def event_at(a: float, E: float, L: float, point: Point, stationary: bool = False) -> Event:
@@ -132,6 +133,10 @@ class Orbit(Value, ABC):
     @abstractmethod
     def radial_phase(self, phase: ArrayLike) -> Array:
         """Return the chi, with r = p/(1 + e cos chi), at these phases."""
+
+    @abstractmethod
+    def point_with(self, chi: ArrayLike, psi: ArrayLike) -> Point:
+        """Return the points that have these radial and polar phases, which broadcast."""
 
     @abstractmethod
     def _integrated(self, rates: Callable[[Array], Array]) -> Integrals:

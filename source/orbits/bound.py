@@ -23,6 +23,7 @@ from .integrals import PhaseIntegrals
 _EXTRA_DIGITS = decimal.Context(prec=40)
 _WIDEST_SEPARATRIX = 13.0  # it lies at p = 11.7 for a = -1 and e = 1
 _ON_THE_LIMIT = 1e-12  # a p this close, relatively, to the light ring or the separatrix counts as on it
+_ON_THE_AXIS = 1e-12  # in sin(theta)
 
 
 def exact_constants(a: float, p: float, e: float, x: float) -> Constants | None:
@@ -57,6 +58,12 @@ def check_eccentricity(e: float) -> None:
         raise InputError(f"e = {e:g} is no bound orbit. Choose 0 <= e < 1.")
 
 
+def polar_sine(x: float, psi: ArrayLike) -> Array:
+    """Return sin(psi). On the axis, where directions are ambiguous, the particle is taken to have just crossed it."""
+    sin = np.sin(psi)
+    return np.where(np.hypot(x, sin) < _ON_THE_AXIS, _ON_THE_AXIS * np.cos(psi), sin)
+
+
 def point_at(
     a: float, p: float, e: float, x: float, c: Constants, chi: ArrayLike, psi: ArrayLike
 ) -> tuple[Point, Array, Array]:
@@ -65,9 +72,10 @@ def point_at(
     r, tilt = p / (1 + e * np.cos(chi)), math.sqrt(1 - x * x)
     squared = formulas.chi_rate_squared(p, e, c, r, 2 * np.sin(chi / 2) ** 2)
     chi_rate = np.sqrt(np.maximum(squared, 0))  # an unstable circle has no radial oscillation
-    cos = tilt * np.cos(psi)
-    psi_rate = np.sqrt(a * a * c.binding * (1 - cos * cos) + c.total**2)
-    point = Point(r, r * r * e * np.sin(chi) / p * chi_rate, cos, -tilt * np.sin(psi) * psi_rate)
+    southwards = tilt * polar_sine(x, psi)
+    sin = np.hypot(x, southwards)
+    psi_rate = np.sqrt(a * a * c.binding * sin * sin + c.total**2)
+    point = Point(r, r * r * e * np.sin(chi) / p * chi_rate, tilt * np.cos(psi), -southwards * psi_rate, sin)
     return point, chi_rate, psi_rate
 
 
@@ -81,7 +89,7 @@ class MeanMotion(NamedTuple):
 
 @dataclass(frozen=True)
 class BoundOrbit(Orbit):
-    """r = p/(1 + e cos chi) and cos(theta) = sqrt(1 - x^2) cos(psi), with x > 0."""
+    """r = p/(1 + e cos chi) and cos(theta) = sqrt(1 - x^2) cos(psi), with x >= 0."""
 
     p: float
     e: float = 0.0
@@ -139,6 +147,9 @@ class BoundOrbit(Orbit):
         """Return the points at any pairs of phases, and the Mino rates of chi and psi."""
         return point_at(self.a, self.p, self.e, self.x, self.constants, chi, psi)
 
+    def point_with(self, chi: ArrayLike, psi: ArrayLike) -> Point:
+        return self.point_at(chi, psi)[0]
+
     def radial_phase(self, phase: ArrayLike) -> Array:
         return np.asarray(phase)
 
@@ -151,7 +162,7 @@ class BoundOrbit(Orbit):
         point, chi_rate, _ = self.point_at(chi, psi)
         E_rate, u_r_rate, L_rate, u_theta_rate = -u_rates[0], *u_rates[1:]
         u_theta, cos2 = covariant_velocity(a, c.E, c.L, point)[3], point.cos_theta**2
-        Q_rate = 2 * u_theta * u_theta_rate + 2 * cos2 * (c.L * L_rate / (1 - cos2) - a * a * c.E * E_rate)
+        Q_rate = 2 * u_theta * u_theta_rate + 2 * cos2 * (c.L * L_rate / point.sin_theta**2 - a * a * c.E * E_rate)
 
         # From Q = (1 - x^2) (a^2 (1 - E^2) + L^2/x^2).
         at_fixed_x = (1 - x * x) * (c.total * L_rate - x * a * a * c.E * E_rate)

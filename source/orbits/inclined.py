@@ -15,14 +15,14 @@ from ..kerr import Chart
 from ..values import remembered
 from . import formulas
 from .base import QUANTITIES, Point
-from .bound import BoundOrbit, MeanMotion
+from .bound import BoundOrbit, MeanMotion, polar_sine
 from .integrals import PhaseIntegrals
 
 _NEWTON_STEPS = 3  # from a guess with three digits, these reach rounding
 
 
 class InclinedOrbit(BoundOrbit):
-    """An orbit with 0 < x < 1. Its phase is psi, along the orbit that passes through chi = psi = 0."""
+    """An orbit with 0 <= x < 1. Its phase is psi, along the orbit that passes through chi = psi = 0."""
 
     quantities = QUANTITIES
     _LIMIT = "separatrix, which lies at p = {limit:.6g} for {sense} with |a| = {a:g}, e = {e:g} and |x| = {x:g}"
@@ -39,10 +39,24 @@ class InclinedOrbit(BoundOrbit):
         return np.asarray(np.array([np.ones_like(chi_rate), *parts, point.r**2]) / chi_rate)
 
     def _polar_rates(self, psi: Array) -> Array:
-        """Return the derivatives by psi of Mino time, and of the polar parts of t, phi and proper time."""
-        point, _, psi_rate = self.point_at(0, psi)
-        parts = formulas.polar_rates(self.a, self.E, self.L, 1 - point.cos_theta**2)
-        return np.asarray(np.array([np.ones_like(psi_rate), *parts, (self.a * point.cos_theta) ** 2]) / psi_rate)
+        """Return the derivatives by psi of Mino time, and of the polar parts of t, phi and proper time.
+
+        That of phi is less the `great_circle`'s, and so is smooth even over a pole.
+        """
+        a, c, (point, _, psi_rate) = self.a, self.constants, self.point_at(0, psi)
+        t_rate = formulas.polar_rates(a, c.E, c.L, point.sin_theta**2)[0]
+        precession = -self.x * a * a * c.binding / (c.total + psi_rate) - a * c.E
+        return np.asarray(np.array([np.ones_like(psi_rate), t_rate, precession, (a * point.cos_theta) ** 2]) / psi_rate)
+
+    def great_circle(self, psi: ArrayLike) -> Array:
+        """Return the azimuth of a point that has gone this far along a great circle with the orbit's tilt."""
+        x, cos, sin = self.x, np.cos(psi), polar_sine(self.x, psi)
+        return np.asarray(psi + np.arctan((1 - x) * sin * cos / (x * cos * cos + sin * sin)))
+
+    def heading(self, psi: ArrayLike) -> tuple[Array, Array]:
+        """Return the components along theta and phi of the unit vector that points along that great circle."""
+        southwards = self.tilt * polar_sine(self.x, psi)
+        return southwards / np.hypot(self.x, southwards), self.x / np.hypot(self.x, southwards)
 
     @remembered
     def radial(self, chart: Chart | None) -> PhaseIntegrals:
@@ -51,13 +65,15 @@ class InclinedOrbit(BoundOrbit):
 
     @functools.cached_property
     def polar(self) -> PhaseIntegrals:
-        """Mino time, and the polar parts of t, phi and proper time, as functions of psi."""
+        """Mino time, and the polar parts of t, of phi less the `great_circle` and of proper time, against psi."""
         return PhaseIntegrals(self._polar_rates)
 
     def gained(self, chi: ArrayLike, psi: ArrayLike, chart: Chart | None = None) -> Array:
         """Return a function whose difference between two points of an orbit is the gain of t, phi and proper time."""
         chi, psi = np.broadcast_arrays(chi, psi)
-        return np.asarray(self.radial(chart)(chi)[1:] + self.polar(psi)[1:])
+        gains = self.radial(chart)(chi)[1:] + self.polar(psi)[1:]
+        gains[1] += self.great_circle(psi)
+        return np.asarray(gains)
 
     def radial_phase(self, phase: ArrayLike) -> Array:
         return self.radial(None).invert_first(self.polar(phase)[0])
@@ -100,7 +116,7 @@ class InclinedOrbit(BoundOrbit):
     def mean_motion(self) -> MeanMotion:
         radial, polar = self.radial(None).whole, self.polar.whole
         _, t, phi, proper_time = (radial * polar[0] / radial[0] + polar).tolist()  # in a polar period
-        return MeanMotion(t, phi / t, proper_time / t)
+        return MeanMotion(t, (phi + 2 * np.pi) / t, proper_time / t)
 
     @property
     def radial_period(self) -> float:

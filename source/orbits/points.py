@@ -37,7 +37,7 @@ def event_from_elements(a: float, p: float, e: float, x: float, chi: float, psi:
 def event_on_a_passage(a: float, v: float, b: float, x: float, chi: float) -> Event:
     """Return the event at the radial phase chi of an unbound orbit."""
     orbit = unbound_orbit(a, v, b, x)
-    return event_at(a, orbit.E, x * orbit.L, orbit.point(orbit.anomaly_at(chi))[0])
+    return event_at(a, orbit.E, x * orbit.L, orbit.point_with(chi, 0))
 
 
 def _check_off_axis(cos: float) -> None:

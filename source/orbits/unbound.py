@@ -139,7 +139,10 @@ class UnboundOrbit(Orbit):
     def point(self, phase: ArrayLike) -> tuple[Point, Array]:
         r = self.shape.radius(np.asarray(phase, float))
         rate = self.shape.rate(r)
-        return Point(r, self.shape.amplitude * np.sinh(phase) * rate, 0 * r, 0 * r), rate
+        return Point(r, self.shape.amplitude * np.sinh(phase) * rate, 0 * r, 0 * r, 0 * r + 1), rate
+
+    def point_with(self, chi: ArrayLike, psi: ArrayLike) -> Point:
+        return self.point(self.anomaly_at(np.broadcast_arrays(chi, psi)[0]))[0]
 
     def _integrated(self, rates: Callable[[Array], Array]) -> Integrals:
         return Integrals(rates, _PANELS)

@@ -120,6 +120,15 @@ class Sampling(Value, ABC):
         """Return the phases of this many samples: chi, and on an inclined orbit psi."""
         return dict(self.clock.phases(self.readings(count)))
 
+    def motion(self, count: int) -> Motion:
+        """Return the particle's motion at this many samples."""
+        now: Motion = self.clock.motion(self.readings(count))
+        return now
+
+    def mirrored(self, sense: float) -> "Sampling":
+        """Return the sampling for forces whose F_phi has been multiplied by this sign."""
+        return self
+
     def distinct(self, count: int) -> int:
         """Return how many of this many samples in a period can differ from each other."""
         return count
@@ -195,8 +204,7 @@ class Sampled:
     @property
     def motion(self) -> Motion:
         """The particle's motion at the samples."""
-        now: Motion = self.sampling.clock.motion(self.readings)
-        return now
+        return self.sampling.motion(len(self.values))
 
     def like(self, values: Array) -> Self:
         """Return another function with the same sampling."""

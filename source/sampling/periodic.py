@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..orbits.integrals import PhaseIntegrals
 from ..values import remembered
 from . import fourier
-from .base import PhaseClock, Sampling, pace
+from .base import PhaseClock, Sampling
 
 _FINE = 4096  # readings of a clock that resolve the motion of any orbit that can be evolved
 
@@ -32,8 +32,8 @@ class DynamicalTime(PhaseClock):
     """
 
     def _per_chi(self, chi: Array) -> Array:
-        now = self.orbit.motion(chi)
-        return np.asarray(pace(now) / now.clock_dot)[None]
+        point, chi_rate, _ = self.orbit.point_at(chi, 0)
+        return np.asarray(np.sqrt(point.r) / chi_rate)[None]
 
     @functools.cached_property
     def _counted(self) -> PhaseIntegrals:

@@ -14,6 +14,13 @@ MIRROR = np.array([1, 1, 1, 1, -1])
 """What reflection in the equatorial plane does to (Phi, F_t, F_r, F_phi, F_theta)."""
 
 
+def require_psi(psi: Array | None) -> Array:
+    """Refuse a point of the torus that lacks its polar phase."""
+    if psi is None:
+        raise InputError("On an inclined orbit the force depends on psi too. Give both, as in at(1.0, psi=0.5).")
+    return psi
+
+
 class Torus(Sampling):
     """Functions are double Fourier series in the strands' two angles.
 
@@ -54,9 +61,8 @@ class Torus(Sampling):
         return self._samples(fourier.refine(grid, self.clock.count))
 
     def at_phases(self, f: Array, chi: Array, psi: Array | None = None) -> Array:
-        if psi is None:
-            raise InputError("On an inclined orbit the force depends on psi too. Give both, as in at(1.0, psi=0.5).")
-        return double_fourier.interpolate(self.grid(f), self.clock.angles.radial(chi), self.clock.angles.q(psi))
+        angles = self.clock.angles
+        return double_fourier.interpolate(self.grid(f), angles.radial(chi), angles.q(require_psi(psi)))
 
     def on_mesh(self, f: Array, chi: Array, psi: Array) -> Array:
         """Interpolate to every chi with every psi: [chi, psi, ...]."""

@@ -8,7 +8,6 @@ import numpy as np
 from kerrforce.regularization.m_modes import weight_beyond
 from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, ModeSum
 from kerrforce.source.arrays import Array
-from kerrforce.source.orbits.base import F_R
 from kerrforce.source.sampling import Sampled
 
 from .tracks import Progress, Rung
@@ -74,7 +73,7 @@ class Budget:
         self.of_the_table = self._by_mode("table_error").sum(axis=0)
         self.tail = self._best_tail() if tail is None else tail
         self.force = self.sum.total(self.tail)
-        self.scale = self._observables.slack * self._scale()
+        self.scale = self._observables.scale(self.force[:, : self._quantities], blind=len(ladders) == 1)
 
     def _by_mode(self, error: str) -> Array:
         return self._observables.everywhere(np.array([getattr(rung, error) for rung in self._last]))
@@ -82,12 +81,6 @@ class Budget:
     def _best_tail(self) -> int:
         natural = self._observables.slack * self._observables.natural_scale
         return min(reversed(self.sum.tails), key=lambda n: (self._modes_left_out(n) / natural).max())
-
-    def _scale(self) -> Array:
-        """Return what errors are relative to. F_r passes through zero, and m = 0 alone has no dissipative force."""
-        scale = abs(self.force).max(axis=0)
-        scale[F_R] = max(scale[F_R], self.recipe.orbit.periapsis**-5)
-        return np.asarray(np.maximum(scale, self._observables.natural_scale) if len(self.ladders) == 1 else scale)
 
     def _modes_left_out(self, tail: int) -> Array:
         bound = self.sum.error(tail, self.grid_by_mode + self._settling)

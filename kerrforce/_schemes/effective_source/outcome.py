@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from kerrforce._basics import arguments
-from kerrforce._outcome import Meridian, Modes, Outcome, Settling
+from kerrforce._outcome import Meridian, Modes, Outcome, Remainder, Settling
 from kerrforce.solver.m_modes.mode import Mode
 from kerrforce.source.errors import Unfinished
-from kerrforce.source.kerr import Chart, horizon
+from kerrforce.source.kerr import horizon
 from kerrforce.source.sampling import Sampled
 
 from . import waves
@@ -34,9 +34,10 @@ def outcome_of(progress: Progress, fixed_phases: bool, tail: int | None, m_max: 
     fluxes, sampling, chart = FluxBudget(budget), recipe.sampling, recipe.problem.source.chart
     of_the_force = np.s_[..., : len(recipe.orbit.quantities)]
     force, lasts = budget.force[of_the_force], [0, *range(settings.order + 2, budget.tail + 1, 2)]
-    standard = Chart(chart.a, recipe.standard_slices())
+    sizes = {last: abs(budget.sum.remainder(last)[of_the_force]).max(axis=1) for last in lasts}
     frames = functools.partial(waves.equatorial_frames, sampling, chart, modes)
     return Outcome(
+        scheme=settings.scheme,
         force=Sampled(force, sampling),
         sense=float(np.copysign(1, settings.x)),
         phases=recipe.shown_phases(len(force), fixed_phases),
@@ -45,15 +46,15 @@ def outcome_of(progress: Progress, fixed_phases: bool, tail: int | None, m_max: 
         scale=budget.scale,
         partial_sums={last: budget.sum.total(last)[of_the_force] for last in lasts},
         modes=Modes(
+            index="m",
             force=Sampled(budget.sum.modes[of_the_force].swapaxes(0, 1), sampling),
-            remainders={last: abs(budget.sum.remainder(last)[of_the_force]).max(axis=1) for last in lasts},
-            slopes={last: max(last, settings.order) + 2 for last in lasts},
+            remainders=[Remainder(last or None, size, max(last, settings.order) + 2) for last, size in sizes.items()],
             noise=budget.grid_by_mode[of_the_force],
             fluxes=np.array([mode.mean_flux() for mode in modes]),
             losses=fluxes.local_losses,
         ),
         flux_error=fluxes.error(modes),
-        waveform=functools.partial(waves.waveform, sampling, chart, standard, modes),
+        waveform=functools.partial(waves.waveform, sampling, chart, modes),
         order=settings.order,
         tail=budget.tail,
         tolerance=settings.tolerance,

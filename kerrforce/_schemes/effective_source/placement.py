@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kerrforce._schemes.slices import standard_slices
 from kerrforce.source.arrays import Array
 
 from .kinds import recipe_for
@@ -31,7 +32,7 @@ _FORMAT_2: dict[type[Recipe], Callable[[Any], dict[str, Any]]] = {
 def as_in_format_2(settings: Settings) -> Settings:
     """Add the numbers that formats 1 and 2 did not store. The recipes that are not listed used the standard slices."""
     recipe = recipe_for(settings)
-    standard = replace(settings, slice_length=recipe.standard_slices())
+    standard = replace(settings, slice_length=standard_slices(recipe.orbit))
     return replace(standard, **_FORMAT_2.get(type(recipe), lambda _: {})(recipe.orbit))
 
 

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+from kerrforce._config.schema import EFFECTIVE_SOURCE
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """None means that the run itself decides, from its measured errors."""
 
+    scheme: str = EFFECTIVE_SOURCE  # formats 1 and 2 had no other
     a: float
     p: float
     e: float

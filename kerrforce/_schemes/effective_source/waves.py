@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kerrforce.solver.m_modes.mode import Mode, folding
+from kerrforce._schemes.slices import seen_from_afar
+from kerrforce.solver.m_modes.mode import Mode
+from kerrforce.solver.fluxes import folding
 from kerrforce.source.arrays import Array
-from kerrforce.source.errors import InputError
 from kerrforce.source.kerr import Chart, horizon
 from kerrforce.source.sampling import Sampling
 
-_SLICE_NODES = 200  # of the quadrature between two slicings, which then errs by rounding alone
 _SAME_ANGLE = 1e-9  # nodes that are closer than this are one
 _POLAR_DEGREE = 7  # of a spline that is as accurate as the grid's differences
 
@@ -44,34 +44,15 @@ def _reflected(mode: Mode) -> Array:
     return image
 
 
-def _from_standard_slices(ours: Chart, standard: Chart, periapsis: float) -> tuple[float, float]:
-    """Return what our tau and phi exceed u and phi by at null infinity. Those count from the standard slices."""
-    nodes, weights = np.polynomial.legendre.leggauss(_SLICE_NODES)
-    r = periapsis * 4 / (nodes + 1) ** 2  # out to infinity
-    dr = weights * 2 * r / (nodes + 1)
-    R = r * r + ours.a**2
-    less_tilted = (ours.slicing(r)[0] - standard.slicing(r)[0]) / (R - 2 * r)
-    return float(dr @ (less_tilted * R)), float(dr @ less_tilted * ours.a)
-
-
-def waveform(
-    sampling: Sampling, chart: Chart, standard: Chart, modes: Sequence[Mode], u: Array, theta: Array, phi: Array
-) -> Array:
+def waveform(sampling: Sampling, chart: Chart, modes: Sequence[Mode], u: Array, theta: Array, phi: Array) -> Array:
     """Return r Phi at null infinity, where the chart's time is the retarded time."""
-    if not ((theta >= 0) & (theta <= np.pi)).all():
-        raise InputError(f"theta runs from {theta.min():g} to {theta.max():g}. Give it in radians, from 0 to pi.")
-    sampling.clock.check_covered("u", u, chart)
-    orbit = sampling.clock.orbit
-    delay, turn = _from_standard_slices(chart, standard, orbit.periapsis)
-    times, places = np.unique(u, return_inverse=True)
-    phase, places = orbit.phase_at(times + delay, chart), places.reshape(u.shape)
-    azimuth = orbit.elapsed(phase, chart)[1][places] - turn
+    orbit, (phase, azimuth, places) = sampling.clock.orbit, seen_from_afar(sampling.clock, chart, u, theta)
     on_the_grid = 2 * np.arctan(np.exp(orbit.motion(phase).s[places]) * np.tan(theta / 2))  # which slides
     total = np.zeros(u.shape)
     for mode in modes:
         rows = sampling.along_orbit(mode.waveform, phase, _reflected(mode))[places]
         psi = (rows * _polar_weights(mode, on_the_grid)).sum(axis=-1)
-        total += folding(mode.m) * (psi * np.exp(1j * mode.m * (phi - azimuth))).real
+        total += folding(mode.m) * (psi * np.exp(1j * mode.m * (phi - azimuth[places]))).real
     return total
 
 

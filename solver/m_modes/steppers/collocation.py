@@ -39,7 +39,7 @@ class Prepared(NamedTuple):
 
 
 class Collocation:
-    """The `Stepper` of an m-mode. A state is [variable, r, part, wave], as in `implicit_kernel`."""
+    """The `FullStepper` of an m-mode. A state is [variable, r, part, wave], as in `implicit_kernel`."""
 
     def __init__(self, equations: Equations, iteration: type[Iteration], targets: Targets) -> None:
         grid, m = equations.grid, equations.m
@@ -121,4 +121,4 @@ class Collocation:
         def field_at(weights: Array) -> Array:
             return self.iteration.waves.unpacked(weights[0] * start + np.array([weights[1:] @ psi, weights[1:] @ pi]))
 
-        return Step(end, change.ravel(), dense, rates, error, too_long, field_at)
+        return Step(end, change.ravel(), dense, error, too_long, rates, field_at)

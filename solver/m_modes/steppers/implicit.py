@@ -1,6 +1,7 @@
 """Implicit steps, by collocation. They follow the field and not the grid, so an orbit takes only tens of them."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import numpy as np
 from kerrforce.solver.stepping.collocation import CollocationDriver, Course
 from kerrforce.solver.stepping.contracts import Targets
 from kerrforce.solver.stepping.radau import STAGES
+from kerrforce.solver.stepping.sampler import Sampler
 from kerrforce.source.arrays import Array
 from kerrforce.source.sampling import Clock
 
@@ -38,18 +40,21 @@ class Implicit:
         longest = self.step * math.cbrt(REFERENCE_GRID / n_theta)
         return clock.segments * math.ceil(clock.dynamical_times / longest / clock.segments)
 
-    def driver_for(self, equations: Equations, targets: Targets) -> CollocationDriver:
+    def driver_for(self, equations: Equations, targets: Targets) -> Sampler:
         source, count = equations.source, self.count(equations.source.sampling.clock, equations.grid.n_theta)
+        timeline, per_psi = equations.timeline, equations.force_per_psi(count)  # an error differs from step to step
+        edges = timeline.samples * np.arange(count + 1) // count
+        in_each_step = (timeline.phase(np.arange(first, last + 1)) for first, last in itertools.pairwise(edges))
         course = Course(
-            timeline=equations.timeline,
+            clock=source.sampling.clock,
             count=count,
             stages=functools.partial(source.stages, count),
             together=source.entries.together,
             targets=targets,
-            sensitivity=equations.force_per_psi(count),  # an error differs from one step to the next
+            sensitivity=np.array([per_psi[phases].max(axis=0) for phases in in_each_step]),
             repeats_from=equations.ramp_end,
         )
-        return self.driver(Collocation(equations, self.iteration, targets), course)
+        return Sampler(self.driver(Collocation(equations, self.iteration, targets), course), timeline)
 
     def table_error(self, equations: Equations) -> Array:
         """These steps interpolate the puncture before its large terms cancel, so those terms count too."""

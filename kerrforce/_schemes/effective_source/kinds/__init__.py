@@ -28,10 +28,19 @@ def recipe_for(settings: Settings, cache: RunCache | None = None) -> Recipe:
     return recipe
 
 
+def _defaults(config: Config) -> Defaults:
+    orbit = config.orbit.prograde()
+    return _KINDS[type(orbit)](config, orbit)
+
+
+def out_of_reach(config: Config) -> str:
+    """Say why the effective source cannot do a config's orbit, if it cannot."""
+    return _defaults(config).out_of_reach()
+
+
 def resolve(config: Config) -> Recipe:
     """Return the recipe of a config. Every complaint that is left is made here, before any work."""
-    orbit = config.orbit.prograde()
-    defaults = _KINDS[type(orbit)](config, orbit)
+    defaults = _defaults(config)
     defaults.check()
     recipe = recipe_for(recipe_for(defaults.settings()).placed())
     recipe.check()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+from kerrforce._schemes.slices import standard_slices
 from kerrforce.solver.m_modes import equations
 from kerrforce.solver.m_modes.entries import Entries
 from kerrforce.solver.m_modes.problem import Method, Problem
@@ -44,7 +45,7 @@ class CircularRecipe(Recipe):
         super().__init__(settings, Steady(OwnPhase(orbit)), cache)
         self.entries, self.tail_count, self.last_stored_tail = Entries(self.sampling, 1), 1, LAST_TAIL
         self.radial = RadialShape.around(self.sampling.clock, settings.p, settings.order)
-        self.slice_length, self.evolves_afterwards = self.standard_slices(), settings.duration != 0
+        self.slice_length, self.evolves_afterwards = standard_slices(orbit), settings.duration != 0
         self.quicker = "The steady solution needs no steps: set evolution.duration = 0."
         if settings.start == "ramp":
             self.kept_back = _ROOM_FOR_SETTLING

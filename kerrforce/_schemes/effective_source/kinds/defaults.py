@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from kerrforce._config.schema import Config, EvolutionSettings
+from kerrforce._schemes import passages
 from kerrforce._schemes.observables import force_scale
 from kerrforce.regularization import m_modes
 from kerrforce.source.errors import InputError
@@ -20,7 +21,7 @@ _WIDE = 30  # order 2 errs by 6e-4 at this periapsis, and further out as its cub
 _TOLERANCE = 1e-3  # for an orbit on which order 2 will not do
 _LARGEST_SIXTH_ORDER = 600  # its monopole over the force's size. Past this, order 4 needs less work, by trial
 
-ONLY_IF_UNBOUND = {"evolution.start_radius": "is for unbound orbits. Leave it out, or give v and b"}
+ONLY_IF_UNBOUND = {"evolution.start_radius": passages.ONLY_IF_UNBOUND}
 ONLY_IF_GENERIC = {"source.strands": "is for orbits that are both inclined and eccentric. Leave it out"}
 
 
@@ -43,8 +44,12 @@ class Defaults:
     def __init__(self, config: Config, orbit: Any) -> None:
         self.config, self.orbit, self.stepper = config, orbit, _stepper(config.evolution)
 
+    def out_of_reach(self) -> str:
+        """Say why the effective source cannot do this orbit, if it cannot."""
+        return ""
+
     def check(self) -> None:
-        """Refuse what this kind of orbit cannot do."""
+        """Refuse the settings that this kind of orbit cannot use."""
         given = self.config.model_dump(exclude_none=True)
         given["evolution"]["stepper"] = "explicit" if self.stepper == "explicit" else None
         given["evolution"]["start"] = "steady" if self.config.evolution.start == "steady" else None
@@ -75,7 +80,7 @@ class Defaults:
         order = config.source.order or (self.best_order() if tolerance else _PAPERS_ORDER)
         goal = tolerance or self.recipes[self.stepper].default_goals[order]
         return Settings(
-            **config.orbit.model_dump() | config.evolution.model_dump(exclude={"stepper"}) | self.particular(goal),
+            **config.orbit.model_dump() | config.evolution.model_dump(exclude={"stepper", "scheme"}) | self.particular(goal),
             stepper=self.stepper,
             order=order,
             tube=config.source.tube or self.tubes[order],

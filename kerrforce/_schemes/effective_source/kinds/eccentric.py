@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from kerrforce._config.schema import MOST_PHASES
+from kerrforce._schemes.slices import standard_slices
 from kerrforce.solver.m_modes import equations
 from kerrforce.solver.m_modes.entries import Entries
 from kerrforce.solver.m_modes.radial_map import RadialShape
@@ -56,7 +57,7 @@ class ExplicitEccentricRecipe(EccentricRecipe):
         super().__init__(settings, orbit, cache)
         self.entries, self.tail_count = Entries(self.sampling, settings.phases), settings.phases
         self.radial = RadialShape.around(self.sampling.clock, settings.p, settings.order)
-        self.slice_length = self.standard_slices()
+        self.slice_length = standard_slices(orbit)
 
     def _evolution(self) -> dict[str, Any]:
         method, schedule = Explicit(self.settings.courant, smooth_steps), super()._evolution()["schedule"]

@@ -29,6 +29,7 @@ from .recipe import ASPECT, LARGEST_TABLE, LONGEST_STEP, REMEDIES, TIGHTEN
 
 _SHOWN_IN = 16  # the length of a result's chi or psi is a multiple of this
 _LEAST_STRANDS = 5
+LEAST_X = 0.25  # at 0.2 the monopole needs grids on which it settles too slowly to be of use
 
 # The numbers below were found by trial.
 _SLICES = 0.8  # their length, over the periapsis. The iteration on a sliding grid takes a third fewer rounds with it
@@ -113,6 +114,10 @@ class SphericalDefaults(Defaults):
     )
     tubes: ClassVar = {2: 0.3, 4: 0.6, 6: 0.75}
     papers_scheme_within = 0
+
+    def out_of_reach(self) -> str:
+        too_steep = f"x = {self.config.orbit.x:g} is too near the poles for the effective source. Choose |x| >= {LEAST_X}."
+        return too_steep if self.orbit.x < LEAST_X else ""
 
     def particular(self, goal: float) -> dict[str, Any]:
         return super().particular(goal) | {"strands": 1}

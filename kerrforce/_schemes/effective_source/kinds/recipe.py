@@ -39,11 +39,6 @@ _FREE_RUNGS = 2  # those that are climbed whatever their tables take
 # No mode is asked to settle below what rounding leaves: this share of the force, or this one of the singular field.
 _FINEST_SHARE, _FINEST_SINGULAR = 1e-10, 1e-12
 
-# The standard slices' length, over the geometric mean of the turning points, and over 1/(d phi/dt) at periapsis. They
-# allow long explicit steps at apoapsis, and hold the short waves from periapsis. Waveforms count from these slices, so
-# the numbers are conventions, and must not change.
-LONGEST_SLICES, _SHORTEST_SLICES, _SLICES_PER_WAVELENGTH = 1.5, 0.675, 1.2
-
 TIGHTEN = "Ask for a tighter accuracy.tolerance."
 REMEDIES = {
     "grid": "Raise grid.n_r and grid.n_theta.",
@@ -161,13 +156,6 @@ class Recipe(ABC):
                 f"A grid of {self.settings.n_r} x {self.settings.n_theta} with {self.table_size} phases is too large: "
                 f"their product may be at most {LARGEST_TABLE:,}. Lower grid.n_r, grid.n_theta or source.phases."
             )
-
-    def standard_slices(self) -> float:
-        """Return the length of the slices of explicit steps, from which waveforms count."""
-        orbit = self.orbit
-        middle = math.sqrt(orbit.periapsis * orbit.apoapsis)
-        for_the_waves = _SLICES_PER_WAVELENGTH / float(orbit.motion(0).phi_dot)
-        return min(LONGEST_SLICES * middle, max(for_the_waves, _SHORTEST_SLICES * middle))
 
     def placed(self) -> Settings:
         """Return the settings together with the tuned numbers that place the samples."""

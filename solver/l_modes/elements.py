@@ -1,0 +1,103 @@
+"""The radial spectral elements. They move with the particle, which is always on a joint between two of them.
+
+Inside it, nodes are placed in the *depth* ln(1 + (r - r+)/throat). Outside it, they keep their values of r_p/r, which is
+0 at null infinity.
+"""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.linalg import block_diag
+
+from kerrforce.source.arrays import Array
+from kerrforce.source.kerr import horizon
+from kerrforce.source.values import Value
+
+from .layout import Nodes
+
+_NEAREST_INFINITY = 1e-14  # the r_p/r of the last node. The limits of the coefficients are reached there to rounding
+_SPARE_ROWS = 3  # of a matrix, which the kernel reads and does not use
+_WIDEST = 1.5  # of an inner element, over the mean of their widths
+
+
+@functools.cache
+def lobatto(count: int) -> tuple[Array, Array, Array]:
+    """Return this many Gauss-Lobatto nodes on (-1, 1), their weights, and the matrix that differentiates on them."""
+    top = legendre.Legendre.basis(count - 1)
+    x = np.r_[-1, np.sort(top.deriv().roots().real), 1]
+    x[1:-1] -= top.deriv()(x[1:-1]) / top.deriv(2)(x[1:-1])  # Newton's method restores the last digits
+    x = (x - x[::-1]) / 2
+    derivative = np.outer(top(x), 1 / top(x)) / (x[:, None] - x + np.eye(count))
+    return x, 2 / (count * (count - 1) * top(x) ** 2), derivative - np.diag(derivative.sum(axis=1))
+
+
+@functools.cache
+def _to_legendre(count: int) -> Array:
+    return np.asarray(np.linalg.inv(legendre.legvander(lobatto(count)[0], count - 1)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Elements(Value):
+    a: float
+    inner: tuple[int, ...]  # the nodes of each element, from the horizon to the particle
+    outer: tuple[int, ...]  # and from there to null infinity
+    joints: tuple[float, ...]  # between the outer ones, as fractions of the way that `outer_radius` takes
+    throat: float  # the height above the horizon within which nodes are uniform in r
+    near: float  # the depth of the element inside the particle, if there is room. Each next one may have twice as much
+    far: float  # the e-folds of r over which outer nodes are uniform in ln(r), before they become so in 1/r
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return self.inner + self.outer
+
+    def with_counts(self, counts: tuple[int, ...]) -> Self:
+        """Return the same elements with other numbers of nodes."""
+        return replace(self, inner=counts[: len(self.inner)], outer=counts[len(self.inner) :])
+
+    @functools.cached_property
+    def nodes(self) -> Nodes:
+        starts = np.r_[0, np.cumsum(self.counts)]
+        derivative, weak = np.zeros((2, starts[-1] + _SPARE_ROWS, max(self.counts)))
+        for first, count in zip(starts, self.counts, strict=False):
+            _, weights, matrix = lobatto(count)
+            derivative[first : first + count, :count], weak[first : first + count, :count] = matrix, -matrix.T * weights
+        weak[0, 0] -= 1
+        weak[starts[-1] - 1, self.counts[-1] - 1] += 1
+        return Nodes(starts, sum(self.inner), np.concatenate([lobatto(n)[1] for n in self.counts]), derivative, weak)
+
+    def outer_radius(self, way: Array) -> tuple[Array, Array]:
+        """Return r/r_p at these fractions of the way from the particle to null infinity, and its derivative."""
+        inverse = np.maximum(np.expm1(self.far * (1 - way)) / math.expm1(self.far), _NEAREST_INFINITY)
+        return 1 / inverse, self.far * (inverse + 1 / math.expm1(self.far)) / inverse**2
+
+    def radii(self, r_p: Array) -> tuple[Array, Array]:
+        """Return r and its derivative by each element's own coordinate: [..., node]. r_p may be complex."""
+        r_p, plus, parts = r_p[..., None], horizon(self.a), []
+        depth = np.log(1 + (r_p - plus) / self.throat)
+        natural, widest = self.near * 2.0 ** np.arange(len(self.inner))[::-1], _WIDEST * depth / len(self.inner)
+        widths = (natural**-2 + widest**-2) ** -0.5
+        widths *= depth / widths.sum(axis=-1, keepdims=True)
+        for n, count in enumerate(self.inner):
+            width, below = widths[..., n, None], widths[..., :n].sum(axis=-1, keepdims=True)
+            height = self.throat * np.exp(below + width * (lobatto(count)[0] + 1) / 2)
+            parts.append((plus - self.throat + height, height * width / 2))
+        for (first, last), count in zip(itertools.pairwise([0, *self.joints, 1]), self.outer, strict=True):
+            ratio, slope = self.outer_radius(first + (last - first) * (lobatto(count)[0] + 1) / 2)
+            parts.append((r_p * ratio, r_p * slope * (last - first) / 2))
+        r, slope = np.concatenate(parts, axis=-1)
+        return r, slope
+
+    def interpolation_from(self, coarser: "Elements") -> Array:
+        """Return the matrix that takes values at the nodes of the same elements with other counts to ours."""
+        pairs = zip(self.counts, coarser.counts, strict=True)
+        return np.asarray(block_diag(*(legendre.legvander(lobatto(n)[0], old - 1) @ _to_legendre(old) for n, old in pairs)))
+
+    def last_terms(self, f: Array) -> Array:
+        """Return the size of the last two Legendre coefficients of f[..., node] in each element: [..., element]."""
+        parts = np.split(f, self.nodes.starts[1:-1], axis=-1)
+        return np.stack([abs(part @ _to_legendre(part.shape[-1])[-2:].T).sum(axis=-1) for part in parts], axis=-1)

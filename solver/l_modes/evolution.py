@@ -1,0 +1,181 @@
+"""The evolution of one block on one set of elements: at once if the orbit is steady, until it repeats, or in one passage."""
+
+import functools
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from kerrforce.source.arrays import Array
+from kerrforce.source.errors import NotFinite
+from kerrforce.source.stopping import Interrupted, Stop
+
+from ..stepping import radau
+from ..stepping.collocation import CollocationDriver, Course, Span
+from ..stepping.contracts import Checkpoint, Demand, Diverged, Step, Targets
+from ..stepping.drivers import PassageDriver, PeriodicDriver
+from .elements import Elements
+from .harmonics import Block, Harmonics
+from .layout import INFINITY, PSI
+from .problem import Problem
+from .stepper import HarmonicStepper
+
+# Shares of the error that a block may keep. The change between two sets of elements sees both, so they are small.
+_ITERATION_SHARE, _SETTLING_SHARE = 0.2, 0.4
+_ROUGH_START = 1e-5  # the iteration's tolerance for a steady start, whose transient is larger still
+_SAFETY = 2  # on the change from one period to the next, which bounds the transient if that halves in a period
+_SLOWEST_L = 2  # up to this l there are power-law tails, whose size shows only once a period has been accelerated
+_MOST_PERIODS = 40
+_GUESS_ROOM = 100e6  # bytes
+
+
+class Taken(NamedTuple):
+    """What is kept of a step."""
+
+    readings: Array  # [point, harmonic, reading]
+    psi: Array  # at its end: [harmonic, node]
+    left: float  # by the iteration
+
+
+@dataclass
+class Evolution:
+    """Its errors are sums over the harmonics, with their weights."""
+
+    problem: Problem
+    block: Block
+    elements: Elements
+    harmonics: Harmonics
+    stop: Stop
+    taken: dict[Span, Taken] = field(default_factory=dict)  # the steps of the last period
+    guesses: dict[Span, Array] = field(default_factory=dict)  # for the same steps on finer elements
+    history: list[tuple[float, Span, Array]] = field(default_factory=list)  # the time, and Psi at the particle
+    unsettled: float = 0
+
+    def __post_init__(self) -> None:
+        problem = self.problem
+        self.stepper = HarmonicStepper(self.elements, self.harmonics, functools.partial(problem.steps, self.elements))
+        self.shares = (problem.sensitivity(self.block) / problem.allowed).max(axis=1)  # of a unit error, in each step
+        self.state = self.stepper.no_field
+
+    def steady(self, tolerance: float, guess: Array | None = None) -> Step:
+        """Solve for the field that is steady at the start, and make that the state."""
+        start, demand = self.problem.steady_start(self.elements), Demand(self.shares, tolerance, 0)
+        if not (step := self.stepper.step(start, self.state if guess is None else guess, 0, None, demand)):
+            raise self._failure(0)
+        self.state = step.end
+        return step
+
+    def start(self, kind: type[CollocationDriver]) -> None:
+        """Put the state under a driver, at the start of the period."""
+        path, every_step = self.problem.path, range(self.problem.path.steps)
+        course = Course(
+            clock=path.clock,
+            count=path.steps,
+            stages=lambda steps, places: (steps, places),
+            together=lambda steps, place: every_step,
+            targets=Targets(force=(_ITERATION_SHARE,)),
+            sensitivity=self.shares[:, None],
+            guess_room=_GUESS_ROOM,
+        )
+        self.driver = kind(self.stepper, course)
+        self.driver.restore(Checkpoint(self.state, {}))
+
+    def advance(self) -> tuple[Taken | None, Taken]:
+        """Take the next step. Return what was kept of it in the period before, if anything, and what is kept now."""
+        if self.stop():
+            raise Interrupted
+        try:
+            while not (step := self.driver.attempt()):
+                pass
+        except Diverged as error:
+            raise self._failure(error.args[0]) from None
+        span, path = self.driver.span, self.problem.path
+        before, self.taken[span] = self.taken.get(span), Taken(step.dense, step.end[:, : self.stepper.size], step.error[0])
+        if span in self.guesses or len(self.guesses) * step.guess.nbytes < _GUESS_ROOM:
+            self.guesses[span] = step.guess
+        tau = self.driver.period * path.times[-1] + path.times[(span.place >> span.halvings) + 1]
+        self.history.append((tau, span, step.dense[-1, :, PSI].copy()))
+        self.driver.move_on(step)
+        return before, self.taken[span]
+
+    def _failure(self, tau: float) -> NotFinite:
+        where = f"m = {self.block.m} and l up to {self.block.last}, at tau = {tau:.0f}"
+        return NotFinite(f"The steps do not converge for {where}. Try a looser accuracy.tolerance, or a lower l_max.")
+
+    def results(self, spans: list[Span]) -> tuple[Array, Array]:
+        """Return the readings[step, point, harmonic, reading] on the path's own steps, and what each iteration left."""
+        steps = self.problem.path.steps
+        readings, left = np.empty((steps, *self.taken[spans[0]].readings.shape), complex), np.zeros(steps)
+        for span in spans:
+            (step, part), taken = divmod(span.place, 1 << span.halvings), self.taken[span]
+            left[step], within = max(left[step], taken.left), radau.POINTS * 2**span.halvings - part
+            if span.halvings:  # because its iteration failed
+                inside = (within >= 0) & (within <= 1)
+                readings[step, inside] = np.tensordot(radau.values_at(within[inside]), taken.readings, 1)
+            else:
+                readings[step] = taken.readings
+        return readings, left
+
+
+def steady(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
+    """Solve a block of a circular or a spherical orbit. This and the next two return the steps that were taken."""
+    guess = coarser and evolution.stepper.converters(coarser.stepper)[0](coarser.state)
+    step = evolution.steady(_ITERATION_SHARE / evolution.shares[0], guess)
+    step.dense[0] = step.dense[1]
+    evolution.taken[Span(0, 0)] = Taken(step.dense, step.end[:, : evolution.stepper.size], step.error[0])
+    return list(evolution.taken)
+
+
+def periodic(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
+    """Evolve a block until it repeats, from a steady field at apoapsis or from where coarser elements have left it."""
+    if coarser:
+        state, guess = evolution.stepper.converters(coarser.stepper)
+        evolution.state = state(coarser.driver.state)
+        evolution.start(PeriodicDriver)
+        evolution.driver.take_over(coarser.driver, {span: guess(coarser.guesses.pop(span)) for span in [*coarser.guesses]})
+    else:
+        evolution.steady(_ROUGH_START)
+        _give_mean_charge(evolution)
+        evolution.start(PeriodicDriver)
+    _settle(evolution)
+    return evolution.driver.spans
+
+
+def _give_mean_charge(evolution: Evolution) -> None:
+    """The monopole conserves a Newman-Penrose constant. With any other charge it would creep in as 1/tau^2."""
+    harmonics, orbit = evolution.harmonics, evolution.problem.path.clock.orbit
+    for monopole in np.flatnonzero((harmonics.l == 0) & (harmonics.k == 0)):
+        charge = evolution.state[monopole, 2 * evolution.stepper.size + INFINITY].real / math.sqrt(4 * math.pi)
+        evolution.state[monopole] *= orbit.mean_motion.redshift / charge
+
+
+def _settle(evolution: Evolution) -> None:
+    """Go on until the whole field is as it was a period ago, or has been so at the particle for a whole period."""
+    driver, weights, allowed = evolution.driver, evolution.harmonics.coupled.weights, _SETTLING_SHARE / evolution.shares.max()
+    earliest, changes = driver.period + (3 if evolution.block.summed[0] <= _SLOWEST_L else 1), []
+    while driver.period < _MOST_PERIODS:
+        before, now = evolution.advance()
+        if before is None:
+            changes.clear()
+            continue
+        everywhere = weights @ abs(now.psi - before.psi).max(axis=1)
+        changes.append(weights @ abs(now.readings[-1, :, PSI] - before.readings[-1, :, PSI]))
+        at_particle = max(changes[-len(driver.spans) :]) if len(changes) >= len(driver.spans) else math.inf
+        evolution.unsettled = _SAFETY * min(everywhere, at_particle)
+        if evolution.unsettled <= max(allowed, _SAFETY * (now.left + before.left)) and driver.period >= earliest:
+            if all(span in evolution.taken for span in driver.spans):
+                return
+
+
+def passage(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
+    """Evolve a block once along an unbound orbit, from the field that the particle brings from afar."""
+    evolution.steady(_ROUGH_START**2)
+    evolution.start(PassageDriver)
+    if coarser:
+        guess = evolution.stepper.converters(coarser.stepper)[1]
+        evolution.driver.take_over(coarser.driver, {span: guess(coarser.guesses.pop(span)) for span in [*coarser.guesses]})
+    last = evolution.driver.period
+    while evolution.driver.period == last:
+        evolution.advance()
+    return evolution.driver.spans

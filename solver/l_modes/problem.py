@@ -1,0 +1,54 @@
+"""Everything that fixes the evolution of a block, and what an error in its harmonics does to the force."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kerrforce.source.arrays import Array
+
+from ..sharing import RunCache
+from .elements import Elements
+from .equations import Prepared, Steps
+from .harmonics import Block
+from .path import Moments, Path
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    path: Path
+    psi: Array  # the polar phases at which the force is wanted
+    evolve: Callable[..., Any]  # one of the functions of `evolution`
+    allowed: Array  # the error that the block may keep: [step, quantity]
+    allowed_flux: Array  # the same for its `FLUXES`, integrated over the period
+    window: Array  # how much the fluxes count: [step, point]
+    least_wave: float  # the amplitude at null infinity below which a harmonic is left out of the waveform
+    cache: RunCache = field(default_factory=RunCache)
+
+    def steps(self, elements: Elements, cut: tuple[int, range]) -> list[Prepared]:
+        """Return the equations of the steps at some places, once the period has been cut into this many."""
+        path = self.path
+
+        def build() -> Steps:
+            return Steps(path, elements, path.whole if cut == (path.steps, range(path.steps)) else path.moments(*cut))
+
+        return self.cache.geometry.get((path, elements, cut), build)
+
+    def steady_start(self, elements: Elements) -> Prepared:
+        """Return the equations of the field that is steady if the particle moves on as it does at the start."""
+        path = self.path
+        start = Moments(*(np.full((1, part.shape[1]), part[0, 0]) for part in path.whole))
+        return self.cache.geometry.get((path, elements), functools.partial(Steps, path, elements, start, True))[0]
+
+    def sensitivity(self, block: Block) -> Array:
+        """Return the most that a unit error in a block does to the force: [step, quantity].
+
+        The error is a sum over the harmonics with their weights, which include a factor l + 1 for a derivative.
+        """
+        orbit, r = self.path.clock.orbit, self.path.whole.r.min(axis=1)
+        speed = np.sqrt(max(1 - orbit.E**-2, 0) + 2 / r)
+        across = 1 if block.parity else min((block.last + 1) * orbit.tilt, 1)  # even harmonics are flat at the equator
+        per_field = [1 / (block.summed[0] + 1), speed / r, r / self.path.chart.metric(r).rr, 1, across]
+        return np.transpose([factor / r for factor in per_field[: len(orbit.quantities)]])

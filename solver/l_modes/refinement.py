@@ -1,0 +1,115 @@
+"""The solution of one block, on successively finer elements and with more harmonics, until it stops changing."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from kerrforce.source.arrays import Array
+from kerrforce.source.kerr import horizon
+from kerrforce.source.stopping import Stop, never
+
+from .elements import Elements
+from .first_elements import first_elements
+from .evolution import Evolution
+from .harmonics import Block, Candidates
+from .layout import INFINITY
+from .problem import Problem
+from .terms import Readout, Terms
+
+MERIDIAN_M, MERIDIAN_HEIGHTS = 2, np.linspace(0, 3.6, 91)  # in units of the particle's height above the horizon
+
+_GROWTH, _LEAST_GROWTH = 0.18, 2  # of an element's nodes. Then its error falls at least tenfold
+_ROUGHEST = 0.1  # an element whose last terms are above this share of the largest grows twice as much, after the first time
+_MOST_NODES = 96  # in one element
+_FIRST_CUT, _CUT_FALL = 1.0, 8  # the share of a block's error for the harmonics that it leaves out, and its fall each time
+_ROUNDING = 3e-13  # of a block's weighted size. A change that is smaller, and has stopped falling, is rounding
+
+
+def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
+    """Return a block's terms on the finest elements, and as their error the change since the elements before."""
+    problem = replace(problem, path=problem.cache.small.get(problem.path, lambda: problem.path))  # with what it has cached
+    candidates, sensitivity = Candidates(problem.path, block), problem.sensitivity(block)
+    nearest = problem.path.whole.r.min(axis=1).argmin()
+    cut = _FIRST_CUT * (problem.allowed / sensitivity)[nearest].min()
+    first = coarse = Evolution(problem, block, first_elements(problem.path, block, cut / candidates.whole), candidates.kept(cut), stop)
+    readings, left = coarse.results(problem.evolve(coarse, None))
+    before = after = Readout(problem, block, coarse.harmonics, readings)
+    fine, last_excess = coarse, math.inf
+    while True:
+        coarse, before, cut = fine, after, cut / _CUT_FALL
+        fine = Evolution(problem, block, _finer(coarse, coarse is not first), candidates.kept(cut), stop)
+        readings, left = fine.results(problem.evolve(fine, coarse))
+        after = Readout(problem, block, fine.harmonics, readings)
+        change = _largest((after.force - before.force).sum(axis=0))
+        flux_change = abs(after.flux - before.flux).sum(axis=0)
+        excess = max((change / problem.allowed).max(), (flux_change / problem.allowed_flux).max())
+        if DEBUG: print(*(tuple(block), fine.elements.counts, len(fine.harmonics.l), "%.2g %.2g" % ((change / problem.allowed).max(), (flux_change / problem.allowed_flux).max()), [round(len(e.history) / problem.path.steps, 1) for e in (coarse, fine)], [round(e.stepper.corrections / max(len(e.history), 1) / len(e.harmonics.l), 1) for e in (coarse, fine)], len(fine.taken) - problem.path.steps))
+        stalled = excess > last_excess / 2 and (change < _ROUNDING * candidates.whole * sensitivity + problem.allowed).all()
+        if excess <= 1 or stalled or max(fine.elements.counts) >= _MOST_NODES:
+            break
+        last_excess = excess
+
+    harmonics, r = fine.harmonics, problem.path.whole.r.min(axis=1)
+    in_the_harmonics = [left, fine.unsettled + 0 * r, harmonics.uncoupled * (r.min() / r) ** 2, harmonics.too_weak + 0 * r]
+    waves = readings[..., INFINITY].transpose(2, 0, 1)
+    strong = (abs(waves).max(axis=(1, 2)) > problem.least_wave) & np.isin(harmonics.l, block.summed)
+    return Terms(
+        l=block.summed,
+        force=after.force,
+        noise=_largest(after.force - before.force),
+        errors=np.array([_largest((after.force - before.force).sum(axis=0)), *(sensitivity * size[:, None] for size in in_the_harmonics)]),
+        outflow=after.outflow.sum(axis=2),
+        lm=np.column_stack(np.broadcast_arrays(block.summed, block.m)),
+        flux=after.flux,
+        flux_change=abs(after.flux - before.flux),
+        loss=after.loss,
+        lmk=np.column_stack(np.broadcast_arrays(harmonics.l, block.m, harmonics.k))[strong],
+        wave=waves[strong],
+        settling=_settling(first, sensitivity[nearest]),
+        meridian=_meridian(fine),
+        nodes=np.array([sum(fine.elements.counts)]),
+    )
+
+
+DEBUG: list = []
+
+
+def _largest(force: Array) -> Array:
+    """Return the largest size in each step of a force[..., step, point, column, quantity]."""
+    return np.asarray(abs(force).max(axis=(-3, -2)))
+
+
+def _finer(evolution: Evolution, by_need: bool) -> Elements:
+    """Return elements with more nodes. `by_need`, those that resolve the field least get most."""
+    elements, growth = evolution.elements, np.full(len(evolution.elements.counts), _GROWTH)
+    if by_need:
+        spans, taken = zip(*evolution.taken.items(), strict=True)
+        last_terms = evolution.harmonics.coupled.weights @ elements.last_terms(np.array([step.psi for step in taken]))
+        roughness = (last_terms**2 * evolution.shares[[span.place >> span.halvings for span in spans], None]).max(axis=0)
+        growth[roughness > _ROUGHEST**2 * roughness.max()] *= 2
+    more = np.maximum(np.rint(growth * elements.counts), _LEAST_GROWTH * growth / _GROWTH)
+    return elements.with_counts(tuple(map(int, elements.counts + more)))
+
+
+def _settling(evolution: Evolution, sensitivity: Array) -> Array:
+    """Return the rows of `Terms.settling` for the block with the least l of its m, and none for the others."""
+    block, history = evolution.block, evolution.history
+    last = {span: psi for _, span, psi in history}
+    earlier = [(tau, psi - last[span]) for tau, span, psi in history if psi is not last[span] and block.summed[0] == block.m]
+    rows = [[block.m, tau, *sensitivity * (evolution.harmonics.coupled.weights @ abs(gap))] for tau, gap in earlier]
+    return np.reshape(rows, (-1, 2 + len(sensitivity)))
+
+
+def _meridian(evolution: Evolution) -> Array:
+    """Return the rows of `Terms.meridian`, at the end of the period and at q = 0. Only one m has any."""
+    block, path, elements = evolution.block, evolution.problem.path, evolution.elements
+    if block.m != MERIDIAN_M:
+        return np.zeros((0, 1 + len(MERIDIAN_HEIGHTS)), complex)
+    last = max(evolution.taken, key=lambda span: ((span.place + 1) / 2**span.halvings, span.halvings))
+    r_p, plus = path.whole.r[-1, -1:], horizon(elements.a)
+    dense = elements.with_counts((_MOST_NODES,) * len(elements.counts))
+    by_l = (evolution.harmonics.l == block.summed[:, None]) @ evolution.taken[last].psi @ dense.interpolation_from(elements).T
+    r, wanted = dense.radii(r_p)[0][0], plus + (r_p - plus) * MERIDIAN_HEIGHTS
+    return np.array([[l, *np.interp(wanted, r, psi)] for l, psi in zip(block.summed, by_l, strict=True)])
