@@ -13,6 +13,7 @@ from numpy import fft
 from numpy.polynomial import chebyshev
 
 from kerrforce.source.arrays import TINY, Array
+from kerrforce.source.kerr import horizon
 from kerrforce.source.orbits.base import TIME_REVERSAL, Point, event_at
 from kerrforce.source.sampling import fourier, lattice
 from kerrforce.source.sampling.torus import MIRROR
@@ -47,6 +48,22 @@ def _phases(orbit: Any, size: Size) -> tuple[Array, Array]:
     lowest = _lowest_cosine(orbit)
     chi = np.arccos(lowest + (1 - lowest) * (chebyshev.chebpts1(size.rows) + 1) / 2)
     return tuple(np.meshgrid(chi, lattice.column_phases(size.columns), indexing="ij"))  # type: ignore[return-value]
+
+
+def digits_gained(orbit: Any) -> tuple[float, float]:
+    """Return about how many digits a table gains with each row and with each column. It is infinite if nothing varies.
+
+    The parameters are singular on the horizon, where r^2 + L^2 + Q vanishes, and where Sigma does. A Chebyshev series
+    converges as fast as the largest ellipse round its interval that is free of those.
+    """
+    nearest, farthest = 1 / orbit.periapsis, (1 + orbit.e * _lowest_cosine(orbit)) / orbit.p
+    momentum = abs(orbit.constants.total if orbit.tilt else orbit.L)
+    singular = np.array([1 / horizon(orbit.a), 1j / momentum]) - (nearest + farthest) / 2
+    with np.errstate(divide="ignore"):
+        by_row = np.log10(abs(singular) + np.sqrt(abs(singular**2 - (nearest - farthest) ** 2 / 4))).min()
+        by_row -= np.log10((nearest - farthest) / 2 * bool(orbit.e))
+        by_column = -np.log10(abs(orbit.a) * orbit.tilt * nearest / 2)
+    return float(by_row), float(by_column)
 
 
 def blank(orbit: Any, size: Size) -> Array:
@@ -103,10 +120,10 @@ class Table:
         values = (even + speed[..., None, None] * odd) * unit[..., None, None, :]
         return dict(zip(self.size.orders, np.moveaxis(values, -2, 0), strict=True))
 
-    def missed(self, weights: dict[int, float]) -> tuple[Array, Array]:
-        """Return what more rows and more columns would add to this sum of the parameters, at periapsis: [2, quantity].
+    def missed(self, weights: dict[int, float]) -> Array:
+        """Return what more rows, and more columns, would add to this sum of the parameters: [2, quantity].
 
-        With it come the factors by which those fall with each one more.
+        It is given for periapsis, where it is largest.
         """
         factors = [weights.get(n, 0) for n in self.size.orders]
         unit = self._orbit.periapsis ** -_FALLOFF[: len(self._orbit.quantities)].astype(float)
@@ -114,15 +131,14 @@ class Table:
         by_row = abs(series).sum(axis=0).max(axis=1)
         by_column = abs(fft.rfft(series, axis=2, norm="forward")).sum(axis=(0, 1))
         by_column = 2 * np.maximum(by_column[:-1], by_column[1:])[self.size.columns % 2 == 0 :: 2]  # each has one parity
-        (in_rows, row_fall), (in_columns, column_fall) = _continued(by_row), _continued(by_column)
-        return np.array([in_rows, in_columns]), np.array([row_fall, np.sqrt(column_fall)])
+        return np.array([_continued(by_row), _continued(by_column)])
 
 
-def _continued(sizes: Array) -> tuple[Array, Array]:
-    """Return twice the sum of the terms after sizes[term, ...], if they go on falling at their mean rate, and that rate."""
+def _continued(sizes: Array) -> Array:
+    """Return twice the sum of the terms after sizes[term, ...], if they go on falling at their mean rate."""
     if len(sizes) == 1:
-        return np.zeros(sizes.shape[1:]), np.zeros(sizes.shape[1:])
+        return np.zeros(sizes.shape[1:])
     largest = sizes.max(axis=0) + TINY
     falls = [(sizes[term] / largest) ** (1 / term) for term in range(max(len(sizes) - 2, 1), len(sizes))]
     fall = np.minimum(np.max(falls, axis=0), _SLOWEST_FALL)
-    return 2 * np.maximum(sizes[-1], sizes[-2] * fall) * fall / (1 - fall), fall
+    return np.asarray(2 * np.maximum(sizes[-1], sizes[-2] * fall) * fall / (1 - fall))

@@ -19,11 +19,14 @@ def weights(passage: Sampling, count: int) -> Array:
     """Return the weight of the force at this many samples in each of the `INTEGRALS`: [sample, quantity, integral]."""
     clock, readings = passage.clock, passage.readings(count)
     proper_time = clock.period * passage.weights(count) * clock.motion(readings).proper_dot * passage.window(readings)
-    anomaly = clock.phase(readings)[0]
-    forwards, backwards = _turning(clock.orbit, anomaly), _turning(clock.orbit, -anomaly) * TIME_REVERSAL[:4]
+    return np.asarray(proper_time[:, None, None] * rates(clock.orbit, clock.phase(readings)[0]))
+
+
+def rates(orbit: UnboundOrbit, anomaly: Array) -> Array:
+    """Return what a unit force adds to the `INTEGRALS` in a unit of proper time: [anomaly, quantity, integral]."""
+    forwards, backwards = _turning(orbit, anomaly), _turning(orbit, -anomaly) * TIME_REVERSAL[:4]
     energy, momentum = np.broadcast_arrays([0, 1, 0, 0], [0, 0, 0, -1], forwards)[:2]
-    per_time = np.stack([(forwards + backwards) / 2, (forwards - backwards) / 2, energy, momentum], axis=-1)
-    return np.asarray(proper_time[:, None, None] * per_time)
+    return np.stack([(forwards + backwards) / 2, (forwards - backwards) / 2, energy, momentum], axis=-1)
 
 
 def _turning(orbit: UnboundOrbit, anomaly: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from kerrforce.source import scattering
 from kerrforce.source.arrays import Array
 from kerrforce.source.orbits import Orbit, UnboundOrbit
-from kerrforce.source.orbits.base import F_PHI, F_R, F_THETA
+from kerrforce.source.orbits.base import F_PHI, F_R, F_T, F_THETA
 from kerrforce.source.sampling import ForceLattice, Sampling, splines
 from kerrforce.source.values import remembered
 
@@ -50,6 +50,10 @@ class Observables:
         """Return the weight of the force at this many samples in each integral: [sample, quantity, integral]."""
         return np.zeros((count, len(self.natural_scale), 0))
 
+    def rates(self, readings: Array) -> Array:
+        """Return what a unit force adds to each integral in a unit of proper time: [reading, quantity, integral]."""
+        return np.zeros((len(readings), len(self.natural_scale), 0))
+
     def of(self, force: Array) -> Array:
         """Return the observables[..., sample, observable] of a force[..., sample, quantity]."""
         integrals = np.tensordot(force, self.weights(force.shape[-2]), 2)[..., None, :]
@@ -86,10 +90,19 @@ class Observables:
         return errors
 
     def allowed(self, errors: Array) -> Array:
-        """Return errors of the force, in units of the falloff, with which no observable errs by much more than these."""
-        count = len(self.responses)
-        felt = self.in_components(self.everywhere(np.eye(count))) / errors  # [quantity, observable]
+        """Return errors that a scheme may leave in its observables, if those of the result are to be about these."""
+        felt = self.in_components(np.eye(len(errors))) / errors
         return np.asarray(1 / (felt * np.count_nonzero(felt, axis=0) ** 0.5).max(axis=1))
+
+    def allowed_along(self, allowed: Array, readings: Array) -> Array:
+        """Return errors[reading, quantity] of the force that keep the observables within these, whatever their signs."""
+        count = len(self.responses)
+        strictest = (self.responses / allowed[count:]).max(axis=1, initial=0)
+        return np.asarray(1 / np.maximum(1 / allowed[:count], strictest / self.sampling.falloff(readings)[:, None]))
+
+    def losses(self, errors: Array, proper_time: float) -> Array:
+        """Return the errors in the losses of E and L that go with those of the observables, in a period of this length."""
+        return np.asarray(proper_time * errors[[F_T, F_PHI]])
 
     def left_out(self, force: Array) -> dict[str, Array]:
         """Return the parts of the budget for whatever a run does not cover of the orbit."""
@@ -136,10 +149,16 @@ class OfAPassage(Observables):
     def weights(self, count: int) -> Array:
         return scattering.weights(self.sampling, count)
 
+    def rates(self, readings: Array) -> Array:
+        return scattering.rates(self.sampling.clock.orbit, self.sampling.clock.phase(readings)[0])
+
     @functools.cached_property
     def responses(self) -> Array:
         count = 8 * math.ceil(self.sampling.clock.dynamical_times)
         return np.tensordot(self.sampling.falloff(self.sampling.readings(count)), abs(self.weights(count)), 1)
+
+    def losses(self, errors: Array, proper_time: float) -> Array:
+        return errors[-2:]
 
     def left_out(self, force: Array) -> dict[str, Array]:
         """The integrands fall at least as 1/r. So what lies beyond an end is less than the last e-fold that counts.

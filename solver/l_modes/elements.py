@@ -1,11 +1,10 @@
 """The radial spectral elements. They move with the particle, which is always on a joint between two of them.
 
-Inside it, nodes are placed in the *depth* ln(1 + (r - r+)/throat). Outside it, they keep their values of r_p/r, which is
-0 at null infinity.
+Inside it, nodes are placed in the *depth* ln(1 + (r - r+)/throat). The element just outside it keeps its values of
+r/r_p. Those beyond are carried along and not stretched, since the steps are unstable if nodes outrun ingoing light.
 """
 
 import functools
-import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Self
@@ -20,7 +19,7 @@ from kerrforce.source.values import Value
 
 from .layout import Nodes
 
-_NEAREST_INFINITY = 1e-14  # the r_p/r of the last node. The limits of the coefficients are reached there to rounding
+_NEAREST_INFINITY = 1e-14  # the last node's 1/r, in units of `length`. The limits of the coefficients are reached there to rounding
 _SPARE_ROWS = 3  # of a matrix, which the kernel reads and does not use
 _WIDEST = 1.5  # of an inner element, over the mean of their widths
 
@@ -46,10 +45,11 @@ class Elements(Value):
     a: float
     inner: tuple[int, ...]  # the nodes of each element, from the horizon to the particle
     outer: tuple[int, ...]  # and from there to null infinity
-    joints: tuple[float, ...]  # between the outer ones, as fractions of the way that `outer_radius` takes
     throat: float  # the height above the horizon within which nodes are uniform in r
     near: float  # the depth of the element inside the particle, if there is room. Each next one may have twice as much
-    far: float  # the e-folds of r over which outer nodes are uniform in ln(r), before they become so in 1/r
+    beside: float  # the e-folds of r in the element outside the particle
+    length: float  # beyond that, nodes are uniform in the logarithm of this plus their distance from it,
+    far: float  # for this many e-folds. Then they become uniform in 1/r
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -70,10 +70,11 @@ class Elements(Value):
         weak[starts[-1] - 1, self.counts[-1] - 1] += 1
         return Nodes(starts, sum(self.inner), np.concatenate([lobatto(n)[1] for n in self.counts]), derivative, weak)
 
-    def outer_radius(self, way: Array) -> tuple[Array, Array]:
-        """Return r/r_p at these fractions of the way from the particle to null infinity, and its derivative."""
+    def _beyond(self, way: Array) -> tuple[Array, Array]:
+        """Return the distances at these fractions of the way to null infinity, and their derivative."""
         inverse = np.maximum(np.expm1(self.far * (1 - way)) / math.expm1(self.far), _NEAREST_INFINITY)
-        return 1 / inverse, self.far * (inverse + 1 / math.expm1(self.far)) / inverse**2
+        slope = self.far * (inverse + 1 / math.expm1(self.far)) / inverse**2
+        return self.length * (1 / inverse - 1), self.length * slope
 
     def radii(self, r_p: Array) -> tuple[Array, Array]:
         """Return r and its derivative by each element's own coordinate: [..., node]. r_p may be complex."""
@@ -86,9 +87,11 @@ class Elements(Value):
             width, below = widths[..., n, None], widths[..., :n].sum(axis=-1, keepdims=True)
             height = self.throat * np.exp(below + width * (lobatto(count)[0] + 1) / 2)
             parts.append((plus - self.throat + height, height * width / 2))
-        for (first, last), count in zip(itertools.pairwise([0, *self.joints, 1]), self.outer, strict=True):
-            ratio, slope = self.outer_radius(first + (last - first) * (lobatto(count)[0] + 1) / 2)
-            parts.append((r_p * ratio, r_p * slope * (last - first) / 2))
+        beside = r_p * np.exp(self.beside * (lobatto(self.outer[0])[0] + 1) / 2)
+        parts.append((beside, beside * self.beside / 2))
+        for n, count in enumerate(carried := self.outer[1:]):
+            distance, slope = self._beyond((n + (lobatto(count)[0] + 1) / 2) / len(carried))
+            parts.append((beside[..., -1:] + distance, slope / (2 * len(carried)) + 0 * r_p))
         r, slope = np.concatenate(parts, axis=-1)
         return r, slope
 

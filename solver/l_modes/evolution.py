@@ -55,7 +55,7 @@ class Evolution:
     def __post_init__(self) -> None:
         problem = self.problem
         self.stepper = HarmonicStepper(self.elements, self.harmonics, functools.partial(problem.steps, self.elements))
-        self.shares = (problem.sensitivity(self.block) / problem.allowed).max(axis=1)  # of a unit error, in each step
+        self.shares = (problem.sensitivity(self.block) / problem.allowed_in_steps).max(axis=1)  # of a unit error, in each step
         self.state = self.stepper.no_field
 
     def steady(self, tolerance: float, guess: Array | None = None) -> Step:

@@ -27,6 +27,7 @@ from .stages import PARTS, constant, entry, in_double, load, one_stage, real, st
 
 _MOST_SWEEPS = 40  # past this, two steps of half the length are quicker
 _LEAK = 0.05  # a generous bound on the share of a harmonic's correction that reaches each of its neighbours
+_PEAK = 5  # what a rough error does to the readings, over what a smooth one of the same root mean square does
 _STALLED, _ROUNDING = 0.6, 1e-12  # a remainder that falls more slowly than this, and is this small, is rounding
 _FLUX, _LOCAL, _GAIN, _RESIDUAL = range(4)  # the rows of the memory's scratch
 
@@ -151,7 +152,7 @@ def _read(step: Any, nodes: Any, block: Any, memory: Any, w: int) -> None:
 
 @vectorised
 def _improve(step: Any, nodes: Any, block: Any, start: Array, memory: Any, w: int) -> float:
-    """Read one harmonic as it stands, and then correct it. Return the root mean square of the correction."""
+    """Read one harmonic as it stands, and then correct it. Return the size of the correction."""
     psi, scratch, changes, at = memory.psi, memory.scratch, memory.changes, step.at_particle
     _residual(step, nodes, block, start, memory, w)
     _read(step, nodes, block, memory, w)
@@ -174,7 +175,7 @@ def _improve(step: Any, nodes: Any, block: Any, start: Array, memory: Any, w: in
     total = 0.0
     for part in range(PARTS):
         total += entry(scratch, (_FLUX, 0, part))
-    return float(np.sqrt(total / (STAGES * count)))
+    return float(_PEAK * np.sqrt(total / (STAGES * count)))
 
 
 @vectorised

@@ -21,9 +21,11 @@ class Problem:
     path: Path
     psi: Array  # the polar phases at which the force is wanted
     evolve: Callable[..., Any]  # one of the functions of `evolution`
-    allowed: Array  # the error that the block may keep: [step, quantity]
-    allowed_flux: Array  # the same for its `FLUXES`, integrated over the period
+    weights: Array  # of the force in each of its integrals along the orbit: [step, point, quantity, integral]
     window: Array  # how much the fluxes count: [step, point]
+    allowed: Array  # the error that a block may keep in each *observable*: the quantities, and then the integrals
+    allowed_in_steps: Array  # an error of the force that keeps it within those, whatever its signs: [step, quantity]
+    allowed_flux: Array  # the same for its `FLUXES`, integrated over the period
     least_wave: float  # the amplitude at null infinity below which a harmonic is left out of the waveform
     cache: RunCache = field(default_factory=RunCache)
 
@@ -41,6 +43,15 @@ class Problem:
         path = self.path
         start = Moments(*(np.full((1, part.shape[1]), part[0, 0]) for part in path.whole))
         return self.cache.geometry.get((path, elements), functools.partial(Steps, path, elements, start, True))[0]
+
+    def observed(self, change: Array) -> Array:
+        """Return the size of each observable of a change[..., step, point, column, quantity] in the force."""
+        integrals = np.tensordot(change.mean(axis=-2), self.weights, 3)
+        return np.concatenate([abs(change).max(axis=(-4, -3, -2)), abs(integrals)], axis=-1)
+
+    def bound(self, errors: Array) -> Array:
+        """Return the errors of the observables, from the force's errors[step, quantity]."""
+        return np.append(errors.max(axis=0), np.tensordot(errors, abs(self.weights).sum(axis=1), 2))
 
     def sensitivity(self, block: Block) -> Array:
         """Return the most that a unit error in a block does to the force: [step, quantity].

@@ -21,6 +21,7 @@ from .terms import Readout, Terms
 MERIDIAN_M, MERIDIAN_HEIGHTS = 2, np.linspace(0, 3.6, 91)  # in units of the particle's height above the horizon
 
 _GROWTH, _LEAST_GROWTH = 0.18, 2  # of an element's nodes. Then its error falls at least tenfold
+_KEPT = 0.4  # of the change since the elements before, that is counted as the error
 _ROUGHEST = 0.1  # an element whose last terms are above this share of the largest grows twice as much, after the first time
 _MOST_NODES = 96  # in one element
 _FIRST_CUT, _CUT_FALL = 1.0, 8  # the share of a block's error for the harmonics that it leaves out, and its fall each time
@@ -31,54 +32,50 @@ def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
     """Return a block's terms on the finest elements, and as their error the change since the elements before."""
     problem = replace(problem, path=problem.cache.small.get(problem.path, lambda: problem.path))  # with what it has cached
     candidates, sensitivity = Candidates(problem.path, block), problem.sensitivity(block)
-    nearest = problem.path.whole.r.min(axis=1).argmin()
-    cut = _FIRST_CUT * (problem.allowed / sensitivity)[nearest].min()
-    first = coarse = Evolution(problem, block, first_elements(problem.path, block, cut / candidates.whole), candidates.kept(cut), stop)
-    readings, left = coarse.results(problem.evolve(coarse, None))
-    before = after = Readout(problem, block, coarse.harmonics, readings)
-    fine, last_excess = coarse, math.inf
+    r = problem.path.whole.r.min(axis=1)
+    falloff = (r.min() / r) ** 2  # of the couplings
+    cut = _FIRST_CUT * (problem.allowed_in_steps / sensitivity / falloff[:, None]).min()
+    elements = first_elements(problem.path, block, cut / candidates.whole)
+    first = fine = Evolution(problem, block, elements, candidates.kept(cut), stop)
+    after = Readout(problem, block, fine.harmonics, fine.results(problem.evolve(fine, None))[0])
+    rounding, last_excess = problem.bound(_ROUNDING * candidates.whole * sensitivity), math.inf
     while True:
         coarse, before, cut = fine, after, cut / _CUT_FALL
         fine = Evolution(problem, block, _finer(coarse, coarse is not first), candidates.kept(cut), stop)
         readings, left = fine.results(problem.evolve(fine, coarse))
         after = Readout(problem, block, fine.harmonics, readings)
-        change = _largest((after.force - before.force).sum(axis=0))
-        flux_change = abs(after.flux - before.flux).sum(axis=0)
-        excess = max((change / problem.allowed).max(), (flux_change / problem.allowed_flux).max())
-        if DEBUG: print(*(tuple(block), fine.elements.counts, len(fine.harmonics.l), "%.2g %.2g" % ((change / problem.allowed).max(), (flux_change / problem.allowed_flux).max()), [round(len(e.history) / problem.path.steps, 1) for e in (coarse, fine)], [round(e.stepper.corrections / max(len(e.history), 1) / len(e.harmonics.l), 1) for e in (coarse, fine)], len(fine.taken) - problem.path.steps))
-        stalled = excess > last_excess / 2 and (change < _ROUNDING * candidates.whole * sensitivity + problem.allowed).all()
+        error = _KEPT * problem.observed((after.force - before.force).sum(axis=0))
+        flux_change = abs(after.flux - before.flux)
+        excess = max((error / problem.allowed).max(), _KEPT * (flux_change.sum(axis=0) / problem.allowed_flux).max())
+        if DEBUG: print(tuple(block), fine.elements.counts, len(fine.harmonics.l), "%.2g(%d) %.2g" % ((error / problem.allowed).max(), (error / problem.allowed).argmax(), _KEPT * (flux_change.sum(axis=0) / problem.allowed_flux).max()), [round(len(e.history) / problem.path.steps, 1) for e in (coarse, fine)], [round(e.stepper.corrections / max(len(e.history), 1) / len(e.harmonics.l), 1) for e in (coarse, fine)], len(fine.taken) - problem.path.steps)
+        stalled = excess > last_excess / 2 and (error < rounding + problem.allowed).all()
         if excess <= 1 or stalled or max(fine.elements.counts) >= _MOST_NODES:
             break
         last_excess = excess
 
-    harmonics, r = fine.harmonics, problem.path.whole.r.min(axis=1)
-    in_the_harmonics = [left, fine.unsettled + 0 * r, harmonics.uncoupled * (r.min() / r) ** 2, harmonics.too_weak + 0 * r]
+    harmonics = fine.harmonics
+    in_the_harmonics = np.broadcast_arrays(left, fine.unsettled, harmonics.uncoupled * falloff, harmonics.too_weak)
     waves = readings[..., INFINITY].transpose(2, 0, 1)
     strong = (abs(waves).max(axis=(1, 2)) > problem.least_wave) & np.isin(harmonics.l, block.summed)
     return Terms(
         l=block.summed,
         force=after.force,
-        noise=_largest(after.force - before.force),
-        errors=np.array([_largest((after.force - before.force).sum(axis=0)), *(sensitivity * size[:, None] for size in in_the_harmonics)]),
+        noise=problem.observed(after.force - before.force),
+        errors=np.array([error, *(problem.bound(sensitivity * size[:, None]) for size in in_the_harmonics)]),
         outflow=after.outflow.sum(axis=2),
         lm=np.column_stack(np.broadcast_arrays(block.summed, block.m)),
         flux=after.flux,
-        flux_change=abs(after.flux - before.flux),
+        flux_change=flux_change,
         loss=after.loss,
         lmk=np.column_stack(np.broadcast_arrays(harmonics.l, block.m, harmonics.k))[strong],
         wave=waves[strong],
-        settling=_settling(first, sensitivity[nearest]),
+        settling=_settling(first, sensitivity[r.argmin()]),
         meridian=_meridian(fine),
         nodes=np.array([sum(fine.elements.counts)]),
     )
 
 
 DEBUG: list = []
-
-
-def _largest(force: Array) -> Array:
-    """Return the largest size in each step of a force[..., step, point, column, quantity]."""
-    return np.asarray(abs(force).max(axis=(-3, -2)))
 
 
 def _finer(evolution: Evolution, by_need: bool) -> Elements:
@@ -88,8 +85,8 @@ def _finer(evolution: Evolution, by_need: bool) -> Elements:
         spans, taken = zip(*evolution.taken.items(), strict=True)
         last_terms = evolution.harmonics.coupled.weights @ elements.last_terms(np.array([step.psi for step in taken]))
         roughness = (last_terms**2 * evolution.shares[[span.place >> span.halvings for span in spans], None]).max(axis=0)
-        growth[roughness > _ROUGHEST**2 * roughness.max()] *= 2
-    more = np.maximum(np.rint(growth * elements.counts), _LEAST_GROWTH * growth / _GROWTH)
+        growth = np.where(roughness > _ROUGHEST**2 * roughness.max(), 2 * _GROWTH, 0)
+    more = np.maximum(np.rint(growth * elements.counts), _LEAST_GROWTH)
     return elements.with_counts(tuple(map(int, elements.counts + more)))
 
 

@@ -25,8 +25,8 @@ class Terms:
 
     l: Array
     force: Array  # the retarded field's, as the mean of both sides: [l, step, point, column, quantity]
-    noise: Array  # the change of that since coarser elements: [l, step, quantity]
-    errors: Array  # [cause, step, quantity]
+    noise: Array  # the change of that since coarser elements: [l, observable]
+    errors: Array  # [cause, observable]
     outflow: Array  # the `FLUXES` in a unit of Mino time, within the window: [step, point, flux]
 
     # The rest are tables, with one row for each of the first array's.

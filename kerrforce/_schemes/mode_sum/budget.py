@@ -33,6 +33,7 @@ class Budget:
         self.terms, self.path, self._columns = progress.terms, progress.path, plan.columns
         self.observables, self.tolerance = recipe.observables(plan.columns), progress.settings.tolerance
         self.l_max = len(self.terms.l) - 1 if l_max is None else l_max
+        self.noise, self.of_the_blocks = self.terms.noise[: self.l_max + 1], dict(zip(CAUSES, self.terms.errors, strict=True))
         self.tables = [Table(recipe.orbit, size, progress.tables[size]) for size in plan.tables]
         self.parameters: dict[int, Array] = {}
         for table in reversed(self.tables):
@@ -73,7 +74,7 @@ class Budget:
         whole, count = self._at_points, len(self.observables.sampling.clock.orbit.quantities)
         tails = {n: tail.reshape(-1, count) for n, tail in whole.tails.items()}
         flat = ModeSum(whole.modes.reshape(self.l_max + 1, -1, count), tails, 0, l_modes)
-        noise, natural = self.terms.noise[: self.l_max + 1].max(axis=1), self.observables.natural_scale[:count]
+        noise, natural = self.noise[:, :count], self.observables.natural_scale[:count]
         return min(reversed(tails), key=lambda n: (self.observables.in_components(flat.error(n, noise)) / natural).max())
 
     def _interpolation_error(self) -> Array:
@@ -89,22 +90,17 @@ class Budget:
         return ModeSum(self.observables.of(modes), tails, 0, l_modes)
 
     @functools.cached_property
-    def noise(self) -> Array:
-        """The error of each mode: [l, observable]."""
-        return np.array([self.everywhere(errors) for errors in self.terms.noise[: self.l_max + 1]])
-
-    @functools.cached_property
     def step_errors(self) -> Array:
         """The last Legendre term of the regularized force in each step: [step, quantity]."""
         return np.asarray(abs(np.tensordot(HIGHEST_TERM, self.regularized, (0, 1))).max(axis=1))
 
-    def table_errors(self, l_max: int) -> list[tuple[Array, Array]]:
-        """For a sum up to this l, return what each table misses, and how fast that falls, as `Table.missed` does."""
+    def table_errors(self, l_max: int) -> list[Array]:
+        """For a sum up to this l, return what each table misses between its rows and its columns: [2, observable]."""
         weights = {0: -l_max - 1.0} | {n: l_modes.weight_beyond(n, l_max) for n in range(2, self.tail + 1, 2)}
         found, covered = [], -1
         for table in self.tables:
-            missed, fall = table.missed({n: weight for n, weight in weights.items() if n > covered})
-            found.append((self.observables.everywhere(missed), fall))
+            missed = table.missed({n: weight for n, weight in weights.items() if n > covered})
+            found.append(self.observables.everywhere(missed))
             covered = table.size.order
         return found
 
@@ -113,11 +109,6 @@ class Budget:
         if self.l_max < FEWEST_FOR_A_SLOPE:
             return np.asarray(np.maximum(bound, BLIND_FACTOR * self.observables.natural_scale))
         return bound
-
-    @functools.cached_property
-    def of_the_blocks(self) -> dict[str, Array]:
-        """The errors that the blocks have found for themselves."""
-        return dict(zip(CAUSES, map(self.everywhere, self.terms.errors), strict=True))
 
     @functools.cached_property
     def between_columns(self) -> Array:
@@ -138,7 +129,7 @@ class Budget:
             "rounding": self.everywhere(_ROUNDINGS * np.finfo(float).eps * sizes),
             "coupling": blocks["coupling"],
             "harmonics": blocks["harmonics"],
-            "parameters": sum(missed.sum(axis=0) for missed, _ in self.table_errors(self.l_max)),
+            "parameters": np.sum(self.table_errors(self.l_max), axis=(0, 1)),
             **self.observables.left_out(self.force),
         }
 

@@ -13,6 +13,7 @@ from kerrforce.solver.l_modes.refinement import MERIDIAN_HEIGHTS
 from kerrforce.solver.l_modes.terms import CAUSES, Terms
 from kerrforce.solver.stepping import radau
 from kerrforce.source.orbits.base import FLUXES
+from kerrforce.source.scattering import INTEGRALS
 
 from .progress import Progress
 from .rounds import part_of
@@ -21,8 +22,8 @@ from .settings import Plan, Settings
 _SAME_PHASE = 1e-6  # in radians. Another processor's rounding moves a phase by less, even in a long whirl
 _AXES = {
     "force": ("l", "step", "point", "psi", "quantity"),
-    "noise": ("l", "step", "quantity"),
-    "errors": ("cause", "step", "quantity"),
+    "noise": ("l", "observable"),
+    "errors": ("cause", "observable"),
     "outflow": ("step", "point", "flux_kind"),
     "lm": ("mode", "lm_axis"),
     "flux": ("mode", "flux_kind"),
@@ -41,6 +42,7 @@ def write(file: Any, progress: Progress, whole: bool, blocks: Iterable[Block]) -
     path, quantities = progress.path, progress.recipe.orbit.quantities
     labels = {
         "quantity": quantities,
+        "observable": (*quantities, *INTEGRALS)[: len(progress.plan.allowed)],
         "cause": CAUSES,
         "flux_kind": FLUXES,
         "constant": ("E", "L"),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kerrforce.regularization import l_modes
-from kerrforce.regularization.l_table import Size
+from kerrforce.regularization.l_table import Size, digits_gained
 from kerrforce.solver.stepping.radau import STAGES
 from kerrforce.source.arrays import TINY, Array
 
@@ -21,6 +21,7 @@ _MODES, _BLOCKS, _STEPS, _TABLES, _COLUMNS = 0.35, 0.3, 0.2, 0.06, 0.06
 _MARGIN = 2  # on an error that is to be refined, so that once is enough
 
 _MOST_L, _MOST_STEPS, _MOST_COLUMNS, _MOST_ROWS, _MOST_RESTARTS = 64, 2000, 64, 64, int(T("RS", 5))
+_MOST_ENTRIES_ACROSS = 24
 DEBUG = T("DEBUG", 0)
 
 
@@ -101,16 +102,17 @@ class Revision:
         return _MOST_L
 
     def _tables(self, l_max: int) -> tuple[Size, ...]:
-        sizes = []
-        for size, (missed, fall) in zip(self._plan.tables, self._budget.table_errors(l_max), strict=True):
-            more = [self._more(*direction, _TABLES / 3) for direction in zip(missed, fall, strict=True)]
-            sizes.append(Size(size.order, min(size.rows + more[0], _MOST_ROWS), min(size.columns + 2 * math.ceil(more[1] / 2), _MOST_COLUMNS)))
+        """Return tables that are large enough for a sum up to this l."""
+        sizes, gains = [], digits_gained(self._budget.path.clock.orbit)
+        for size, missed in zip(self._plan.tables, self._budget.table_errors(l_max), strict=True):
+            rows, columns = (self._more_entries(errors, gain) for errors, gain in zip(missed, gains, strict=True))
+            rows, columns = min(size.rows + rows, _MOST_ROWS), min(size.columns + columns + columns % 2, _MOST_ENTRIES_ACROSS)
+            sizes.append(Size(size.order, rows, columns))
         return tuple(sizes)
 
-    def _more(self, missed: Array, fall: Array, share: float) -> int:
-        """Return how many more terms a series needs, if each makes what it misses fall by this factor."""
-        excess = self._excess(missed, share)
-        return math.ceil(math.log(_MARGIN * excess) / -math.log(fall.max())) if excess > 1 else 0
+    def _more_entries(self, missed: Array, digits_per_entry: float) -> int:
+        excess = self._excess(missed, _TABLES / 2)
+        return 1 + math.ceil(math.log10(_MARGIN * excess) / digits_per_entry) if excess > 1 else 0
 
     def _columns(self) -> int:
         columns, blocks = self._plan.columns, sum(self._budget.of_the_blocks.values())
@@ -124,8 +126,8 @@ class Revision:
         errors = budget.step_errors * ((l_max + 1) / (budget.l_max + 1)) ** T("GROW", 1)
         if len(edges) == 2 or self._excess(budget.everywhere(errors), _STEPS) <= 1:
             return edges
-        falloff = budget.observables.sampling.falloff(budget.path.whole.reading[:, STAGES // 2])
-        excess = (errors / np.outer(falloff, self._allowed(_STEPS / T("SM", 3)))).max(axis=1)
+        allowed = np.array(self._allowed(_STEPS / T("SM", 3)))
+        excess = (errors / budget.observables.allowed_along(allowed, budget.path.whole.reading[:, STAGES // 2])).max(axis=1)
         if DEBUG > 1: print("    ", np.array2string(excess, precision=1, suppress_small=True, max_line_width=200))
         excess = np.maximum(excess, np.maximum(np.roll(excess, 1), np.roll(excess, -1)) / 4)
         pieces = np.r_[0, np.cumsum(np.maximum(excess, T("LEAST", 0.3)) ** (1 / T("POW", 7)))]

@@ -13,7 +13,6 @@ from kerrforce.solver.l_modes.problem import Problem
 from kerrforce.solver.l_modes.refinement import solve_block
 from kerrforce.solver.l_modes.terms import Terms
 from kerrforce.source.arrays import Array
-from kerrforce.source.orbits.base import F_PHI, F_T
 
 from .progress import Progress
 
@@ -54,16 +53,18 @@ class Shells:
         progress, plan, path = self._progress, self._progress.plan, self._progress.path
         observables = progress.recipe.observables(plan.columns)
         readings, allowed = path.whole.reading, np.array(plan.allowed) / len(self._blocks)
-        falloff = observables.sampling.falloff(readings.ravel()).reshape(readings.shape)
+        along = observables.allowed_along(allowed, readings.ravel()).reshape(*readings.shape, -1)
         window = observables.sampling.window(readings.ravel()).reshape(readings.shape)
-        proper_time = (path.mino_weights * path.whole.r**2 * falloff).sum()
+        proper_time, rates = path.mino_weights * path.whole.r**2 * window, observables.rates(readings.ravel())
         return Problem(
             path=path,
             psi=progress.recipe.psi(plan),
             evolve=type(progress.recipe).evolve,
-            allowed=np.outer(falloff.min(axis=1), allowed),
-            allowed_flux=proper_time * np.repeat(allowed[[F_T, F_PHI]], 2),
+            weights=proper_time[..., None, None] * rates.reshape(*readings.shape, *rates.shape[1:]),
             window=window,
+            allowed=allowed,
+            allowed_in_steps=along.min(axis=1),
+            allowed_flux=np.repeat(observables.losses(allowed, proper_time.sum()), 2),
             least_wave=_FAINTEST_WAVE * progress.settings.tolerance / np.sqrt(path.clock.orbit.periapsis),
             cache=progress.cache,
         )
@@ -108,6 +109,6 @@ class Shells:
     def bytes_held(self, slots: int) -> tuple[float, str]:
         plan, steps = self._progress.plan, self._progress.path.steps
         under_way = sum(map(self._harmonics, self._blocks[:slots])) * (_BYTES_PER_HARMONIC + _BYTES_PER_STEP * steps)
-        points = self._progress.path.whole.r.size * plan.columns * len(plan.allowed)
+        points = self._progress.path.whole.r.size * plan.columns * len(self._progress.recipe.orbit.quantities)
         done = sum(len(block.summed) for block in self._blocks) * points * np.dtype(float).itemsize
         return under_way + done, f"l up to {plan.shells[-1]} on {steps} steps"

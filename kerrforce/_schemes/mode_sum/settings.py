@@ -17,7 +17,7 @@ class Plan:
     columns: int  # the polar phases at which the force is taken, in half a polar period
     shells: tuple[int, ...]  # the last l of each
     finished: int = 0  # how many of those are in the sum
-    allowed: tuple[float, ...]  # the error that the blocks of the other shells may keep between them, by quantity
+    allowed: tuple[float, ...]  # the error that the blocks of the other shells may keep between them, by observable
     tables: tuple[Size, ...]  # of the parameters: a large one for the low orders, and a small one for all
     restarts: int = 0
 
