@@ -23,6 +23,7 @@ from kerrforce.source.stopping import Stop, until
 from . import l_modes
 
 _FALLOFF = np.array([1, 2, 2, 1, 1])  # of each quantity's parameters with r
+_SAFE_SHARE = 0.9  # of a series' final rate of convergence, that its first terms show
 _SLOWEST_FALL = 0.7  # of a series' terms, that is believed
 
 
@@ -63,7 +64,7 @@ def digits_gained(orbit: Any) -> tuple[float, float]:
         by_row = np.log10(abs(singular) + np.sqrt(abs(singular**2 - (nearest - farthest) ** 2 / 4))).min()
         by_row -= np.log10((nearest - farthest) / 2 * bool(orbit.e))
         by_column = -np.log10(abs(orbit.a) * orbit.tilt * nearest / 2)
-    return float(by_row), float(by_column)
+    return _SAFE_SHARE * float(by_row), float(by_column)
 
 
 def blank(orbit: Any, size: Size) -> Array:

@@ -13,7 +13,7 @@ from . import m_modes
 FEWEST_FOR_A_SLOPE = 5  # modes
 BLIND_FACTOR = 4  # with fewer, the rest is put at this many times the largest
 _SAFETY = 1.5
-_RECENT = 3  # modes that set the height of the rest, since any one may be passing through zero
+RECENT = 3  # modes that set the height of the rest, since any one may be passing through zero
 _FLATTEST = 1.5  # the least slope that is believed; at 1 the sum would diverge
 _BASELINE = 5  # the slope is measured over this fraction of the modes: fewer are noisier, and more less asymptotic
 
@@ -31,8 +31,8 @@ def left_out(size: Array, noise: Array, steepest: float) -> Array:
     late = np.maximum(size - noise, TINY)[-1]
     early = np.maximum(size[last - back - 1 : last - back + 1].min(axis=0), TINY)
     slope = np.clip((np.log(early) - np.log(late)) / np.log(last / (last - back)), _FLATTEST, steepest)
-    recent = np.arange(len(size))[-_RECENT:, None]
-    height = (size[-_RECENT:] * (recent / last) ** slope).max(axis=0)
+    recent = np.arange(len(size))[-RECENT:, None]
+    height = (size[-RECENT:] * (recent / last) ** slope).max(axis=0)
     return np.asarray(_SAFETY * height * last / (slope - 1))
 
 

@@ -19,9 +19,12 @@ def expanded(path: Path | None) -> Path | None:
 
 
 Config = Annotated[Path, Argument(callback=expanded, help="A TOML file; `kerrforce init` writes one.")]
+OptionalConfig = Annotated[
+    Path | None, Argument(callback=expanded, help="A TOML file; `kerrforce init` writes one. Or give --set alone.")
+]
 RunFolder = Annotated[Path, Argument(metavar="DIR", callback=expanded, help="The folder of a run, or its modes.h5.")]
 Out = Annotated[
-    Path | None, Option(metavar="DIR", callback=expanded, help="Where to write. Default: runs/<config name>.")
+    Path | None, Option(metavar="DIR", callback=expanded, help="Where to write. Default: runs/<the config's name, or the orbit>.")
 ]
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting, as in orbit.a=0.9.")
@@ -36,10 +39,12 @@ Force = Annotated[bool, Option("--force", help="Replace results that are already
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 
-def request_from(config: Path, overrides: list[str] | None) -> "Request":
+def request_from(config: Path | None, overrides: list[str] | None) -> "Request":
     from kerrforce._config.request import Request
 
-    return Request.from_file(config).overriding_text(overrides or [])
+    if not (config or overrides):
+        raise InputError("There is no orbit. Give a config file, or settings such as --set a=0.9 --set p=10.")
+    return (Request.from_file(config) if config else Request()).overriding_text(overrides or [])
 
 
 def share_of(shard: str | None, force: bool) -> tuple[int, int] | None:

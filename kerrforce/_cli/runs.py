@@ -14,7 +14,7 @@ from kerrforce._basics.machine import available_cpus
 from kerrforce.source.errors import InputError
 
 from . import supervision
-from .options import Config, Force, Jobs, Json, Out, Overrides, RunFolder, Scheduler, WallLimit, expanded, request_from
+from .options import Force, Jobs, Json, OptionalConfig, Out, Overrides, RunFolder, Scheduler, WallLimit, expanded, request_from
 from .supervision import supervised
 from .terminal import FAILED, print_json, print_table, say
 
@@ -27,7 +27,11 @@ _READY_TO_DRAW = "import scipy.interpolate, kerrforce._api.runs, kerrforce._repo
 
 
 def init(example: Annotated[str, Argument(help="Which example.")] = "circular", force: Force = False) -> None:
-    """Write an example: circular, eccentric, inclined, scattering, precise, sweep, table, ringing, wide or extreme."""
+    """Write an example config.
+
+    There are circular, eccentric, inclined, scattering, precise, sweep, table, ringing, wide and extreme, and for the
+    mode sum generic and fast-table.
+    """
     files = resources.files("kerrforce.configs").iterdir()
     examples = {file.name: file for file in files if file.name.endswith(".toml")}
     path = Path(example.lower().removesuffix(".toml") + ".toml")
@@ -36,7 +40,8 @@ def init(example: Annotated[str, Argument(help="Which example.")] = "circular", 
         raise InputError(f"There is no example {example!r}. Choose from {names}.")
     refuse_to_overwrite([path], force, "Edit it")
     write_file(path, examples[path.name].read_bytes())
-    say(f"Wrote {path}. Next: kerrforce {path.stem if path.stem in ('sweep', 'table') else 'run'} {path}")
+    command = next((study for study in ("sweep", "table") if path.stem.endswith(study)), "run")
+    say(f"Wrote {path}. Next: kerrforce {command} {path}")
 
 
 def _show(solution: "Solution", as_json: bool) -> None:
@@ -54,7 +59,7 @@ def _show(solution: "Solution", as_json: bool) -> None:
 
 
 def run(
-    config: Config,
+    config: OptionalConfig = None,
     out: Out = None,
     overrides: Overrides = None,
     jobs: Jobs = None,
@@ -87,16 +92,17 @@ def report(
     folder: RunFolder,
     tail: Annotated[int | None, Option(help="The last analytic tail to use; 0 for none.")] = None,
     m_max: Annotated[int | None, Option(help="The last mode to use.")] = None,
+    l_max: Annotated[int | None, Option(help="The same, for the mode sum.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Rebuild the result from modes.h5. With --tail or --m-max, the files get names of their own."""
+    """Rebuild the result from modes.h5. With --tail, --m-max or --l-max, the files get names of their own."""
     from kerrforce._api.runs import load, stored_run
     from kerrforce._basics.blas import one_blas_thread
     from kerrforce._report import page
 
     stored = stored_run(folder)
-    solution = load(folder, tail=tail, m_max=m_max)._solution
-    suffix = ("" if tail is None else f"-tail{tail}") + ("" if m_max is None else f"-m{m_max}")
+    solution = load(folder, tail=tail, m_max=m_max, l_max=l_max)._solution
+    suffix = "".join(f"-{name}{last}" for name, last in (("tail", tail), ("m", m_max), ("l", l_max)) if last is not None)
     _show(solution, as_json)
     with one_blas_thread():  # as in a run, so that the table has the same bits
         say("Wrote {} and {}.".format(*page.write(solution, stored.path, suffix)))

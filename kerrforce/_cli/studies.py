@@ -6,13 +6,13 @@ from typer import Option
 
 from kerrforce._basics.arguments import from_disk
 
-from .options import Config, Force, Jobs, Json, Out, Overrides, Scheduler, Shard, WallLimit, request_from, share_of
+from .options import Config, Force, Jobs, Json, OptionalConfig, Out, Overrides, Scheduler, Shard, WallLimit, request_from, share_of
 from .supervision import supervised
 from .terminal import print_json, print_table, say
 
 
 def converge(
-    config: Config,
+    config: OptionalConfig = None,
     out: Out = None,
     overrides: Overrides = None,
     levels: Annotated[int, Option(help="How many grids, each 4/3 as fine as the last.")] = 4,

@@ -117,7 +117,11 @@ class Request:
 
     @property
     def default_folder(self) -> Path:
-        return Path("runs", on_disk(self.name))
+        """It is named after the config's file, or with none after the orbit."""
+        if self.path or self.values.get("output.name"):
+            return Path("runs", on_disk(self.name))
+        elements = self.check().orbit.model_dump(exclude_defaults=True)
+        return Path("runs", "_".join(f"{name}={str(value).removesuffix('.0')}" for name, value in elements.items()))
 
     @property
     def chosen(self) -> frozenset[str]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kerrforce._analysis.solution import Solution
+from kerrforce.source.arrays import TINY
 from kerrforce.source.kerr import horizon
 from kerrforce.source.sampling import fourier
 
@@ -43,11 +44,11 @@ def _field(solution: Solution, ax: Axes) -> None:
     gap = mode.particle - plus
     shown = mode.r < plus + _REACH * gap
     r, theta, size = mode.r[shown], mode.theta[:, None], mode.size[:, shown]
-    level = np.log10(np.maximum(size, _FAINTEST * size.max()))
+    level = np.log10(np.maximum(size, _FAINTEST * size.max() + TINY))
     mesh = ax.pcolormesh(r * np.sin(theta), r * np.cos(theta), level, shading="gouraud", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=rf"$\log_{{10}}|\Phi_{{{mode.m}}}|$")
 
-    around, tube = np.linspace(0, 2 * np.pi, _LEAST_POINTS), mode.tube
+    around, tube = np.linspace(0, 2 * np.pi, _LEAST_POINTS), mode.tube  # with no tube, its wall is a point
     wall_r, wall_cos = plus + gap * (1 + tube * np.cos(around)), tube * np.sin(around)
     ax.plot(wall_r * np.sqrt(1 - wall_cos**2), wall_r * wall_cos, "w--", lw=1)
     ax.plot(plus + gap, 0, "r.")

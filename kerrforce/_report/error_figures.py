@@ -13,6 +13,8 @@ from .summary import SYMBOLS
 # These were chosen by eye, and affect no number.
 _GUIDE_SPAN = 2.5  # the least factor in m that a line of the expected slope spans
 _LATEST_GUIDE = 4  # and the m by which it starts
+_OFFSETS = {"m": 0, "l": 0.5}  # the modes fall as powers of their index plus this
+_MOST_SLOPES_NAMED = 5
 _TICKS = 1, 2, 3, 5, 10, 20, 30, 50, 100
 _COLOURED_MODES = 4
 _ROUNDING = 1e-16
@@ -32,22 +34,24 @@ def _nothing_to_show(ax: Axes, reason: str) -> None:
 
 
 def _modes(solution: Solution, ax: Axes) -> None:
-    m, modes = np.arange(1, solution.m_max + 1), solution.outcome.modes
-    guide = np.array([min(solution.m_max / _GUIDE_SPAN, _LATEST_GUIDE), solution.m_max])
-    for i, last in enumerate(modes.remainders if solution.m_max else ()):
-        size, slope = modes.remainders[last][1:, F_R], modes.slopes[last]
-        ax.plot(m, size, "o", ms=4, color=f"C{i}", label=f"less [{last}]" if last else "raw")
-        ax.plot(guide, size[-1] * (guide / solution.m_max) ** -slope, lw=1, color=f"C{i}", label=f"$m^{{-{slope}}}$")
-    ax.plot(m, modes.noise[1:, F_R], ":", color="grey", label="grid error")
-    if solution.m_max:
+    modes, last_mode = solution.outcome.modes, solution.m_max
+    n, index, offset = np.arange(1, last_mode + 1), modes.index, _OFFSETS[modes.index]
+    guide = np.geomspace(min(last_mode / _GUIDE_SPAN, _LATEST_GUIDE) or 1, last_mode or 1)
+    with_slopes = len(modes.remainders) <= _MOST_SLOPES_NAMED
+    for i, (last, sizes, slope) in enumerate(modes.remainders if last_mode else ()):
+        size, power = sizes[1:, F_R], f"${index}^{{{-slope}}}$" if with_slopes else None
+        ax.plot(n, size, "o", ms=4, color=f"C{i}", label="raw" if last is None else f"less [{last}]")
+        ax.plot(guide, size[-1] * ((guide + offset) / (last_mode + offset)) ** -slope, lw=1, color=f"C{i}", label=power)
+    ax.plot(n, modes.noise[1:, F_R], ":", color="grey", label="grid error")
+    if last_mode:
         _powers_of_ten(ax)
         _powers_of_ten(ax, "x")
-        ticks = [n for n in _TICKS if n <= solution.m_max]
-        ax.set_xticks(ticks, [str(n) for n in ticks])
+        ticks = [tick for tick in _TICKS if tick <= last_mode]
+        ax.set_xticks(ticks, [str(tick) for tick in ticks])
     else:
-        _nothing_to_show(ax, "There is only $m = 0$")
-    ax.set(xlabel="$m$", ylabel="largest $|F_r^m|$ on the orbit")
-    legend(ax, len(modes.remainders) + 1, crowded=True)
+        _nothing_to_show(ax, f"There is only ${index} = 0$")
+    ax.set(xlabel=f"${index}$", ylabel=f"largest $|F_r^{index}|$ on the orbit")
+    legend(ax, len(modes.remainders) + 1 if with_slopes else _MOST_SLOPES_NAMED, crowded=True)
 
 
 def _settling(solution: Solution, ax: Axes) -> None:

@@ -7,14 +7,29 @@ import threading
 from kerrforce._analysis.solution import Solution
 from kerrforce._basics import arguments
 from kerrforce._basics.helper import Declined, Helper
+from kerrforce._config.schema import MODE_SUM
 from kerrforce.source.stopping import Stop, never
 
 from .drawing import DPI, Axes, Figure, drawn, new_axes, rendered
 from .layouts import layout_of
 
+_OWN_CAPTIONS = {
+    MODE_SUM: {
+        "modes": "The l-modes of the radial force just outside the particle (dots), as each regularization parameter is "
+        "taken off in turn, as in Fig. 1 of arXiv:1211.6446. The raw modes grow as 2l + 1, and each parameter from [0] on "
+        "makes the rest fall two powers faster (lines), until the dissipative part or the grid error takes over.",
+        "field": "The part of the retarded field with m = 2, in the meridional plane, summed over l. It peaks at the "
+        "particle (dot), where the sum over l diverges.",
+        "settling": "How the harmonics with the lowest l of each m approached their last period. The start's transient "
+        "rings down within a period or two, except for m = 0 and 1, which have slow power-law tails.",
+    }
+}
+
 
 def figures_of(solution: Solution) -> dict[str, Figure]:
-    return dict(layout_of(solution).figures)
+    """Return the figures of a solution's kind of orbit, with the captions that suit its scheme."""
+    captions, figures = _OWN_CAPTIONS.get(solution.outcome.scheme, {}), layout_of(solution).figures
+    return {name: figure._replace(caption=captions.get(name, figure.caption)) for name, figure in figures.items()}
 
 
 def draw(solution: Solution, name: str, ax: Axes | None = None) -> Axes:

@@ -15,6 +15,7 @@ from kerrforce._analysis.values import AnyForce, as_force, force_of
 from kerrforce._api.runs import PathLike, blank_record, carry_out, destination, request_for
 from kerrforce._basics import arguments
 from kerrforce._basics.files import csv_text, make_folder, refuse_to_overwrite, write_file
+from kerrforce._config.schema import EFFECTIVE_SOURCE, MODE_SUM
 from kerrforce._planning.planner import Planner
 from kerrforce._report.data import as_lists
 from kerrforce._report.drawing import drawn, new_axes, rendered
@@ -26,6 +27,7 @@ from kerrforce._schemes.effective_source.study import GridStudy
 from kerrforce._storage.record import Record
 from kerrforce.solver.m_modes.grid import Resolution
 from kerrforce.source.arrays import Array
+from kerrforce.source.errors import InputError
 
 _ORDERS_TRIED = 0.1, 30  # a measured order outside these is chance
 
@@ -115,6 +117,12 @@ def study(
     record: Record, levels: int, workers: Workers, control: Control, folder: Path | None, force: bool
 ) -> Convergence:
     """Carry out a convergence study of a blank record, and write its files if there is a folder."""
+    if record.work.settings.scheme == MODE_SUM:
+        raise InputError(
+            f'converge studies the grids of the effective source, and this run has the scheme "{MODE_SUM}", which refines '
+            f'its own. To check it, sweep over both schemes, with scheme = ["{EFFECTIVE_SOURCE}", "{MODE_SUM}"] under '
+            "[sweep], or over accuracy.tolerance."
+        )
     policy = GridStudy(record.work, arguments.whole("levels", levels, range(3, 7), "Give from 3 to 6"))
     if folder:
         refuse_to_overwrite([folder / "converge.csv", folder / "converge.png"], force)

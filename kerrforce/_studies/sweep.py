@@ -156,8 +156,9 @@ def _changes(old: dict[str, Any], new: dict[str, Any] | None) -> str:
     if new is None:
         return "which is no longer listed"
     changed = {key for key in old | new if old and old.get(key) != new.get(key)}
-    if changed == {"modes.m_max"} and (new.get("modes.m_max") or 0) > (old["modes.m_max"] or math.inf):
-        return ""
+    for last_mode in "modes.m_max", "modes.l_max":
+        if changed == {last_mode} and (new.get(last_mode) or 0) > (old.get(last_mode) or math.inf):
+            return ""
     return manifest.changes(old, new) if changed else ""
 
 

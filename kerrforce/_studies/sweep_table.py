@@ -20,7 +20,7 @@ from kerrforce.source.orbits.base import FLUXES, Orbit
 QUANTITIES = Orbit.quantities
 Row = dict[str, Any]
 FORMAT_VERSION = 2  # it adds the errors of the rates to version 1
-_TEXT_SETTINGS = ("output.name", "evolution.start", "evolution.stepper")
+_TEXT_SETTINGS = ("output.name", "evolution.scheme", "evolution.start", "evolution.stepper")
 _RATES = ("mean_E_rate", "mean_L_rate", "mean_p_rate", "mean_e_rate")
 _NUMBERS = (*"apex", *QUANTITIES, *(f"{name}_error" for name in QUANTITIES), *FLUXES, *_RATES, "E", "L", "m_max")
 _TEXTS = ("status", "reason", "folder")

@@ -141,7 +141,7 @@ class Table:
             return []
         if contents.run_errors.max() > contents.error.max() / 2:
             p, e = (values[contents.run_errors.max(axis=1).argmax()] for values in (contents.p, contents.e))
-            remedy = f"The runs limit it, at p = {p:g} and e = {e:g}. Leave out any fixed grid or m_max"
+            remedy = f"The runs limit it, at p = {p:g} and e = {e:g}. Leave out any fixed grid, m_max or l_max"
         else:
             remedy = "The fit limits it. Make several smaller tables"
         return [

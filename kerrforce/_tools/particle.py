@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from kerrforce._basics import arguments
 from kerrforce._config.kerrgeopy import kerrgeopy_elements
 from kerrforce._config.request import Request
+from kerrforce._schemes.effective_source.kinds.inclined import LEAST_X
 from kerrforce.source.arrays import Array
 from kerrforce.source.effective import apply_wave_operator
 from kerrforce.source.errors import InputError
@@ -76,6 +77,9 @@ class Particle:
             del elements["e"]
         config = Request().overriding(elements | {"order": order}).check()
         self._orbit, self._order = config.orbit.prograde(), config.source.order or 2
+        if abs(config.orbit.x) < LEAST_X:
+            remedy = f"The puncture is singular at the poles, so choose {LEAST_X} <= |x| <= 1"
+            raise arguments.refusal("x", config.orbit.x, remedy)
         self._gap = self._orbit.periapsis - horizon(self._orbit.a)
         self._sense = math.copysign(1, config.orbit.x)
 

@@ -1,7 +1,7 @@
 """The radial spectral elements. They move with the particle, which is always on a joint between two of them.
 
 Inside it, nodes are placed in the *depth* ln(1 + (r - r+)/throat). The element just outside it keeps its values of
-r/r_p. Those beyond are carried along and not stretched, since the steps are unstable if nodes outrun ingoing light.
+r/r_p. Those beyond are carried along and stretch only a little, since the steps are unstable if nodes outrun ingoing light.
 """
 
 import functools
@@ -11,7 +11,6 @@ from typing import Self
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg import block_diag
 
 from kerrforce.source.arrays import Array
 from kerrforce.source.kerr import horizon
@@ -40,6 +39,16 @@ def _to_legendre(count: int) -> Array:
     return np.asarray(np.linalg.inv(legendre.legvander(lobatto(count)[0], count - 1)))
 
 
+def to_legendre(f: Array) -> Array:
+    """Return the Legendre coefficients of f[..., node] in one element."""
+    return np.asarray(f @ _to_legendre(f.shape[-1]).T)
+
+
+@functools.cache
+def _interpolation(count: int, old_count: int) -> Array:
+    return np.asarray(legendre.legvander(lobatto(count)[0], old_count - 1) @ _to_legendre(old_count))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Elements(Value):
     a: float
@@ -50,6 +59,7 @@ class Elements(Value):
     beside: float  # the e-folds of r in the element outside the particle
     length: float  # beyond that, nodes are uniform in the logarithm of this plus their distance from it,
     far: float  # for this many e-folds. Then they become uniform in 1/r
+    stretch: float  # in units of r_p, what those elements gain between them, so that none is far narrower than r_p
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -70,11 +80,11 @@ class Elements(Value):
         weak[starts[-1] - 1, self.counts[-1] - 1] += 1
         return Nodes(starts, sum(self.inner), np.concatenate([lobatto(n)[1] for n in self.counts]), derivative, weak)
 
-    def _beyond(self, way: Array) -> tuple[Array, Array]:
+    def _beyond(self, r_p: Array, way: Array) -> tuple[Array, Array]:
         """Return the distances at these fractions of the way to null infinity, and their derivative."""
         inverse = np.maximum(np.expm1(self.far * (1 - way)) / math.expm1(self.far), _NEAREST_INFINITY)
         slope = self.far * (inverse + 1 / math.expm1(self.far)) / inverse**2
-        return self.length * (1 / inverse - 1), self.length * slope
+        return self.length * (1 / inverse - 1) + self.stretch * r_p * way, self.length * slope + self.stretch * r_p
 
     def radii(self, r_p: Array) -> tuple[Array, Array]:
         """Return r and its derivative by each element's own coordinate: [..., node]. r_p may be complex."""
@@ -90,15 +100,17 @@ class Elements(Value):
         beside = r_p * np.exp(self.beside * (lobatto(self.outer[0])[0] + 1) / 2)
         parts.append((beside, beside * self.beside / 2))
         for n, count in enumerate(carried := self.outer[1:]):
-            distance, slope = self._beyond((n + (lobatto(count)[0] + 1) / 2) / len(carried))
-            parts.append((beside[..., -1:] + distance, slope / (2 * len(carried)) + 0 * r_p))
+            distance, slope = self._beyond(r_p, (n + (lobatto(count)[0] + 1) / 2) / len(carried))
+            parts.append((beside[..., -1:] + distance, slope / (2 * len(carried))))
         r, slope = np.concatenate(parts, axis=-1)
         return r, slope
 
     def interpolation_from(self, coarser: "Elements") -> Array:
         """Return the matrix that takes values at the nodes of the same elements with other counts to ours."""
-        pairs = zip(self.counts, coarser.counts, strict=True)
-        return np.asarray(block_diag(*(legendre.legvander(lobatto(n)[0], old - 1) @ _to_legendre(old) for n, old in pairs)))
+        matrix, ours, theirs = np.zeros((sum(self.counts), sum(coarser.counts))), self.nodes.starts, coarser.nodes.starts
+        for n, counts in enumerate(zip(self.counts, coarser.counts, strict=True)):
+            matrix[ours[n] : ours[n + 1], theirs[n] : theirs[n + 1]] = _interpolation(*counts)
+        return matrix
 
     def last_terms(self, f: Array) -> Array:
         """Return the size of the last two Legendre coefficients of f[..., node] in each element: [..., element]."""

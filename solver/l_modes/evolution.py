@@ -170,7 +170,7 @@ def _settle(evolution: Evolution) -> None:
 
 def passage(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
     """Evolve a block once along an unbound orbit, from the field that the particle brings from afar."""
-    evolution.steady(_ROUGH_START**2)
+    evolution.steady(_ITERATION_SHARE / evolution.shares.max())
     evolution.start(PassageDriver)
     if coarser:
         guess = evolution.stepper.converters(coarser.stepper)[1]

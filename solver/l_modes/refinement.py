@@ -20,6 +20,7 @@ from .terms import Readout, Terms
 
 MERIDIAN_M, MERIDIAN_HEIGHTS = 2, np.linspace(0, 3.6, 91)  # in units of the particle's height above the horizon
 
+_MERIDIAN_NODES = 40  # in each element, between which its map is linear
 _GROWTH, _LEAST_GROWTH = 0.18, 2  # of an element's nodes. Then its error falls at least tenfold
 _KEPT = 0.4  # of the change since the elements before, that is counted as the error
 _ROUGHEST = 0.1  # an element whose last terms are above this share of the largest grows twice as much, after the first time
@@ -35,13 +36,15 @@ def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
     r = problem.path.whole.r.min(axis=1)
     falloff = (r.min() / r) ** 2  # of the couplings
     cut = _FIRST_CUT * (problem.allowed_in_steps / sensitivity / falloff[:, None]).min()
-    elements = first_elements(problem.path, block, cut / candidates.whole)
+    digits = min(max(math.ceil(math.log10(candidates.whole / cut)), 3), 14)
+    wanted = problem.path, block.first, block.last, digits
+    elements = problem.cache.small.get(wanted, lambda: first_elements(*wanted))
     first = fine = Evolution(problem, block, elements, candidates.kept(cut), stop)
     after = Readout(problem, block, fine.harmonics, fine.results(problem.evolve(fine, None))[0])
     rounding, last_excess = problem.bound(_ROUNDING * candidates.whole * sensitivity), math.inf
     while True:
         coarse, before, cut = fine, after, cut / _CUT_FALL
-        fine = Evolution(problem, block, _finer(coarse, coarse is not first), candidates.kept(cut), stop)
+        fine = Evolution(problem, block, problem.cache.small.get(finer := _finer(coarse, coarse is not first), lambda: finer), candidates.kept(cut), stop)
         readings, left = fine.results(problem.evolve(fine, coarse))
         after = Readout(problem, block, fine.harmonics, readings)
         error = _KEPT * problem.observed((after.force - before.force).sum(axis=0))
@@ -106,7 +109,7 @@ def _meridian(evolution: Evolution) -> Array:
         return np.zeros((0, 1 + len(MERIDIAN_HEIGHTS)), complex)
     last = max(evolution.taken, key=lambda span: ((span.place + 1) / 2**span.halvings, span.halvings))
     r_p, plus = path.whole.r[-1, -1:], horizon(elements.a)
-    dense = elements.with_counts((_MOST_NODES,) * len(elements.counts))
+    dense = elements.with_counts((_MERIDIAN_NODES,) * len(elements.counts))
     by_l = (evolution.harmonics.l == block.summed[:, None]) @ evolution.taken[last].psi @ dense.interpolation_from(elements).T
     r, wanted = dense.radii(r_p)[0][0], plus + (r_p - plus) * MERIDIAN_HEIGHTS
     return np.array([[l, *np.interp(wanted, r, psi)] for l, psi in zip(block.summed, by_l, strict=True)])

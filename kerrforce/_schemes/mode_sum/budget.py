@@ -6,17 +6,22 @@ import numpy as np
 
 from kerrforce.regularization import l_modes
 from kerrforce.regularization.l_table import Table
-from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, ModeSum, left_out
+from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, RECENT, ModeSum, left_out
 from kerrforce.solver.l_modes.terms import CAUSES
 from kerrforce.solver.stepping.radau import HIGHEST_TERM
-from kerrforce.source.arrays import Array
+from kerrforce.source.arrays import TINY, Array
 
 from .progress import Progress
 
-SAMPLING_SHARE = 0.03  # of the tolerance. More samples cost nothing but the size of the result
+SAMPLING_SHARE = 0.05  # of the tolerance. More samples cost nothing but the size of the result
 _BETWEEN_SAMPLES = 1.5  # the most that interpolation misses anywhere, over what it misses halfway between the samples
 _ROUNDINGS = 20  # of each l-mode's own size, for the parameters. The blocks measure their own
 _STEEPEST_FLUX = 12  # fluxes fall exponentially with l, and are continued as a power no steeper than this
+
+
+def _last_terms(force: Array) -> Array:
+    """Return the size of the last Legendre term in each step of a force[step, point, column, quantity]."""
+    return np.asarray(abs(np.tensordot(HIGHEST_TERM, force, (0, 1))).max(axis=1))
 
 
 class Budget:
@@ -47,10 +52,9 @@ class Budget:
             self.force = self.sampled(self.regularized)
             self.scale = self.observables.scale(self.force, blind=self.l_max == 0)
             self._between_samples = self._interpolation_error() if len(recipe.rows) > 1 else 0 * self.scale
-            if self.relative(self._between_samples) <= SAMPLING_SHARE * self.tolerance:
+            steps = self.relative(self.everywhere(self.step_errors))  # more samples would only resolve these errors
+            if self.relative(self._between_samples) <= max(SAMPLING_SHARE * self.tolerance, steps):
                 break
-            if self.relative(self._between_samples) <= self.relative(self.everywhere(self.step_errors)) / 2:
-                break  # more samples would only resolve the steps' own errors
 
     def relative(self, errors: Array) -> float:
         """Return the largest relative size of errors[..., observable]."""
@@ -92,7 +96,7 @@ class Budget:
     @functools.cached_property
     def step_errors(self) -> Array:
         """The last Legendre term of the regularized force in each step: [step, quantity]."""
-        return np.asarray(abs(np.tensordot(HIGHEST_TERM, self.regularized, (0, 1))).max(axis=1))
+        return _last_terms(self.regularized)
 
     def table_errors(self, l_max: int) -> list[Array]:
         """For a sum up to this l, return what each table misses between its rows and its columns: [2, observable]."""
@@ -109,6 +113,17 @@ class Budget:
         if self.l_max < FEWEST_FOR_A_SLOPE:
             return np.asarray(np.maximum(bound, BLIND_FACTOR * self.observables.natural_scale))
         return bound
+
+    def modes_left_out_but_for_noise(self) -> Array:
+        """Return that part of the budget, less the share of it that may be only the errors of the last modes."""
+        last = self._at_points.remainder(self.tail)[-1]
+        noise = self.noise[-1] + self.everywhere(_last_terms(last)) + self.parts["rounding"] / (self.l_max + 1)
+        size = abs(self.sum.remainder(self.tail)[-RECENT:]).max(axis=(0, 1))
+        return np.asarray(self.parts["modes"] * np.maximum(1 - noise / (size + TINY), 0))
+
+    @property
+    def relative_error(self) -> float:
+        return self.relative(np.sum(list(self.parts.values()), axis=0))
 
     @functools.cached_property
     def between_columns(self) -> Array:
@@ -133,16 +148,16 @@ class Budget:
             **self.observables.left_out(self.force),
         }
 
-    def radiated(self, values: Array, by: int) -> Array:
-        """Return the means over time of a table of `Terms` with a row for each (l, m), summed by l (0) or by m (1)."""
+    def radiated(self, values: Array, by: str) -> Array:
+        """Return the means over time of a table of `Terms` with a row for each (l, m), summed `by` "l" or "m"."""
         rows, sums = self.terms.lm[:, 0] <= self.l_max, np.zeros((self.l_max + 1, values.shape[1]))
-        np.add.at(sums, self.terms.lm[rows, by], values[rows])
+        np.add.at(sums, self.terms.lm[rows, "lm".index(by)], values[rows])
         return np.asarray(sums / self.path.times[-1])
 
     def flux_error(self) -> Array:
         """Return the errors of the mean `FLUXES`. They are found without the force, so that the balance tests both."""
         terms, path = self.terms, self.path
-        sizes, changes = abs(self.radiated(terms.flux, 0)), self.radiated(terms.flux_change, 0)
+        sizes, changes = abs(self.radiated(terms.flux, by="l")), self.radiated(terms.flux_change, by="l")
         beyond = left_out(sizes, changes, _STEEPEST_FLUX)
         if self.l_max < FEWEST_FOR_A_SLOPE:
             beyond = np.maximum(beyond, BLIND_FACTOR * np.repeat(self.observables.natural_scale[[1, 3]], 2))

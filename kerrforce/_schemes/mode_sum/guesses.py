@@ -1,38 +1,75 @@
-"""The plan with which a run begins. A poor one costs time and nothing else, since every error is then measured."""
+"""The plan with which a run begins. A poor one costs time and nothing else, since every error is then measured.
+
+The numbers were fitted to the plans that refinement arrived at, on some twenty orbits of all kinds.
+"""
 
 import math
 
 import numpy as np
 
 from kerrforce.regularization.l_table import Size, digits_gained
+from kerrforce.solver.stepping.radau import STAGES
+from kerrforce.source.arrays import Array
 
 from .kinds import Recipe
 from .settings import Plan, Settings
 import os
 T = lambda k, d: float(os.environ.get(k, d))
 
-FIRST_SHELL = int(T("L0", 6))  # its last l. It shows the size of the force, and how fast the modes fall
+FIRST_SHELL = int(T("L0", 6))  # its last l. It shows the size of the force, the steps that it needs, and how fast the modes fall
 FIRST_SHELL_SHARE = T("S0", 0.15)  # of the tolerance
-_LOW_ORDER = 2
+
+# The steps, for a tolerance of 1e-4. A dynamical time has so many on a circular orbit, and so many more at e = 1.
+_TUNED_FOR, _STEPS, _MORE_STEPS = 1e-4, 0.95, 0.65
+_THINNING, _THINNEST = 0.3, 0.45  # away from periapsis they thin out as this power of r, to this share
+_RINGING_STEP, _RINGS_FOR, _FADES_IN = 17, 130, 90  # in M: the steps after a periapsis with e = 1, while the hole rings
+_RINGS_WITHIN = 8  # the periapsis beyond which that is fainter
+_PARTS = 100  # of a period, in which the density of the steps is taken to be constant
+
+# The tables: the digits that they need beyond the tolerance's, and the terms before the high orders begin to fall.
+_LOW_ORDER, _DIGITS_FOR_THE_LOW, _DIGITS_FOR_THE_HIGH, _PLATEAU = 2, 5.3, -0.5, 4
+_FEWEST_ROWS, _FEWEST_COLUMNS = 3, 4  # with which a table can measure its own error
+_ALL_ORDERS_FROM = 1e-6  # a tolerance, above which the parameter [12] costs more than the modes that it saves
 
 
 def first_plan(settings: Settings, recipe: Recipe) -> Plan:
     """Return the plan for the first shell."""
-    observables, digits = recipe.observables(recipe.least_columns), -math.log10(settings.tolerance)
-    varies, tilted = len(recipe.rows) > 1, recipe.least_columns > 1
-    steps = math.ceil(recipe.clock.dynamical_times / (T("STEP", 0.8) * 10 ** ((4 - digits) / 8))) if varies else 1
-    order = max(settings.tail or 0, int(T("ORDER", 12 if digits > 5.9 else 10)))
+    observables, tolerance = recipe.observables(recipe.least_columns), settings.tolerance
+    order, digits = max(settings.tail or 0, 12 if tolerance <= _ALL_ORDERS_FROM else 10), -math.log10(tolerance)
+    allowed = observables.allowed(FIRST_SHELL_SHARE * tolerance * observables.slack * observables.natural_scale)
     return Plan(
-        edges=tuple(np.linspace(0, 1, steps + 1).tolist()),
+        edges=_first_edges(recipe, tolerance) if recipe.orbit.e else (0, 1),
         columns=recipe.least_columns,
         shells=(FIRST_SHELL if settings.l_max is None else min(settings.l_max, FIRST_SHELL),),
-        allowed=tuple(observables.allowed(FIRST_SHELL_SHARE * settings.tolerance * observables.slack * observables.natural_scale).tolist()),
-        tables=(_table(recipe, _LOW_ORDER, digits + 5.3, 0), _table(recipe, order, digits - 1.2, 3)),
+        allowed=tuple(allowed.tolist()),
+        tables=(
+            _first_table(recipe, _LOW_ORDER, digits + _DIGITS_FOR_THE_LOW, 0),
+            _first_table(recipe, order, digits + _DIGITS_FOR_THE_HIGH, _PLATEAU),
+        ),
     )
 
 
-def _table(recipe: Recipe, order: int, digits: float, plateau: int) -> Size:
+def equal_shares(edges: Array, steps: Array) -> tuple[float, ...]:
+    """Return the edges of new steps, given how many there should be between each pair of some other edges."""
+    counted = np.r_[0, np.cumsum(steps)]
+    return tuple(np.interp(np.linspace(0, counted[-1], math.ceil(counted[-1]) + 1), counted, edges).tolist())
+
+
+def _first_edges(recipe: Recipe, tolerance: float) -> tuple[float, ...]:
+    """The steps follow the particle's motion, and after each periapsis the hole's ringing."""
+    path, e = recipe.path(tuple(np.linspace(0, 1, _PARTS + 1).tolist())), min(recipe.orbit.e, 1)
+    r, durations = path.whole.r[:, STAGES // 2], np.diff(path.times)
+    thinning = np.maximum((r.min() / r) ** _THINNING, _THINNEST)
+    for_the_motion = (_STEPS + _MORE_STEPS * e) * thinning * recipe.clock.dynamical_times / path.steps
+    since_periapsis = (path.times[:-1] + durations / 2 - path.times[path.steps // 2]) % path.times[-1]
+    ringing = np.exp(-np.maximum(since_periapsis - _RINGS_FOR, 0) / _FADES_IN) * min(_RINGS_WITHIN / r.min(), 1)
+    for_the_ringing = durations * ringing * e**1.5 / _RINGING_STEP
+    steps = np.maximum(for_the_motion, for_the_ringing) * (_TUNED_FOR / tolerance) ** (1 / STAGES)
+    return equal_shares(np.array(path.edges), steps)
+
+
+def _first_table(recipe: Recipe, order: int, digits: float, plateau: int) -> Size:
     by_row, by_column = digits_gained(recipe.orbit)
-    rows = max(math.ceil(digits / (0.9 * by_row) + plateau), 3) if recipe.orbit.e else 1
-    columns = max(2 * math.ceil((digits / by_column + plateau / 2) / 2), 4) if recipe.orbit.tilt else 1
+    rows = max(math.ceil(digits / by_row + plateau), _FEWEST_ROWS) if recipe.orbit.e else 1
+    columns = max(2 * math.ceil((digits / by_column + plateau / 2) / 2), _FEWEST_COLUMNS) if recipe.orbit.tilt else 1
     return Size(order, rows, columns)

@@ -47,7 +47,7 @@ def outcome_of(progress: Progress, tail: int | None, l_max: int | None) -> Outco
         return observables.force_in_components(smooth[..., :count])
 
     force, strong = components(budget.force), terms.lmk[:, 0] <= budget.l_max
-    refinable = _TIGHTEN if budget.relative(sum(budget.parts.values())) <= settings.tolerance else _AT_ITS_LIMIT
+    refinable = _TIGHTEN if budget.relative_error <= settings.tolerance else _AT_ITS_LIMIT
     return Outcome(
         scheme=settings.scheme,
         force=Sampled(force, observables.sampling),
@@ -62,8 +62,8 @@ def outcome_of(progress: Progress, tail: int | None, l_max: int | None) -> Outco
             force=Sampled(components(budget.sum.modes.swapaxes(0, 1)), observables.sampling),
             remainders=_remainders(budget),
             noise=budget.noise[:, :count],
-            fluxes=budget.radiated(terms.flux, 1),
-            losses=budget.radiated(terms.loss, 1),
+            fluxes=budget.radiated(terms.flux, by="m"),
+            losses=budget.radiated(terms.loss, by="m"),
         ),
         flux_error=budget.flux_error(),
         waveform=functools.partial(waves.waveform, budget.path, terms.lmk[strong], terms.wave[strong]),

@@ -11,17 +11,26 @@ from kerrforce.solver.stepping.radau import STAGES
 from kerrforce.source.arrays import TINY, Array
 
 from .budget import Budget
-from .guesses import FIRST_SHELL, FIRST_SHELL_SHARE, T
+from .guesses import FIRST_SHELL_SHARE, equal_shares
 from .progress import Progress
 from .rounds import Shells
 from .settings import Plan
+from .guesses import T
 
-# Shares of the tolerance.
+# Shares of the goal. The blocks may be promised more, since they keep well under half of what they are allowed.
 _MODES, _BLOCKS, _STEPS, _TABLES, _COLUMNS = 0.35, 0.3, 0.2, 0.06, 0.06
-_MARGIN = 2  # on an error that is to be refined, so that once is enough
+_OVERBOOKED = 1.5
+_REACHABLE = 0.7  # an error that cannot be refined may be this share of the whole, which is then more than was asked
+_MOST_L, _MOST_STEPS, _MOST_COLUMNS, _LARGEST_TABLE, _MOST_RESTARTS = 80, 1000, 64, Size(12, 64, 24), 6
 
-_MOST_L, _MOST_STEPS, _MOST_COLUMNS, _MOST_ROWS, _MOST_RESTARTS = 64, 2000, 64, 64, int(T("RS", 5))
-_MOST_ENTRIES_ACROSS = 24
+# These margins were found by trial, so that one refinement is nearly always enough.
+_STEPS_MARGIN, _TABLE_MARGIN, _MODES_MARGIN = 6, 2, 1.3
+_STEPS_ORDER = 5.5  # less than the method's, since the first steps may not resolve the ringing at all
+_STEPS_GROWTH = 1.5  # of the steps' error, as further shells are added
+_NEIGHBOURS = 3  # a step is taken to err by at least a neighbour's error over this, since its last term may vanish by chance
+_SLOPE_SHARE = 0.8  # of the power with which the sum's error falls in theory, that it shows at moderate l
+_ASYMPTOTIC, _RADIATIVE = T("ASY", 3), T("EXP", 3)  # the sum's error, over the next parameter's tail and over the last l's share of the flux
+_SLOWEST_FLUX = 0.8  # the fall from one l to the next that is believed
 DEBUG = T("DEBUG", 0)
 
 
@@ -35,101 +44,104 @@ class Refinement:
     def next_round(self, finished: Shells) -> Shells | None:
         progress = self._progress
         progress.finish_shells()
-        plan = Revision(progress).plan()
-        if plan == progress.plan:
+        budget, settings = Budget(progress, progress.settings.tail), progress.settings
+        if DEBUG: print(f"  L={budget.l_max} tail={budget.tail} steps={budget.path.steps} cols={progress.plan.columns} rows={budget.rows} {[tuple(t) for t in progress.plan.tables]}", " ".join(f"{k[:5]}={budget.relative(v)/settings.tolerance:.2g}" for k, v in budget.parts.items() if v.any()), f"pure step={budget.relative(budget.everywhere(budget.step_errors))/settings.tolerance:.2g}")
+        beyond_reach = ["rounding", "start", "ends"]
+        if budget.l_max == (_MOST_L if settings.l_max is None else settings.l_max):
+            beyond_reach.append("modes")
+        fixed = budget.relative(sum((budget.parts.get(name, 0) for name in beyond_reach), 0 * budget.scale))
+        good_enough = settings.tolerance if fixed < _REACHABLE * settings.tolerance else fixed / _REACHABLE
+        if budget.relative_error <= good_enough and budget.l_max >= (settings.l_max or 0):
             return None
-        progress.adopt(plan)
-        return Shells(progress)
+        for tighter in 1, 2, 4:  # every part may be within its share, and their sum still too large
+            if (plan := Revision(progress, budget, (good_enough - fixed) / tighter).plan()) != progress.plan:
+                progress.adopt(plan)
+                return Shells(progress)
+        return None
 
 
 class Revision:
-    """Works out the next plan, from the budget of the shells so far."""
+    """Works out a plan that meets a goal, from the budget of the shells so far."""
 
-    def __init__(self, progress: Progress) -> None:
-        self._settings, self._plan = progress.settings, progress.plan
-        self._budget = budget = Budget(progress, progress.settings.tail)
-        fixed = ["rounding", "start", "ends"] + ["modes"] * (budget.l_max == (self._settings.l_max or _MOST_L))
-        beyond_reach = budget.relative(sum(budget.parts.get(name, 0 * budget.scale) for name in fixed))
-        self._goal = max(self._settings.tolerance - beyond_reach, beyond_reach)
+    def __init__(self, progress: Progress, budget: Budget, goal: float) -> None:
+        self._settings, self._plan, self._budget, self._goal = progress.settings, progress.plan, budget, goal
 
     def _excess(self, errors: Array, share: float) -> float:
         return self._budget.relative(errors) / (share * self._goal)
 
+    def _allowed(self, share: float) -> Array:
+        return self._budget.observables.allowed(share * self._goal * self._budget.scale)
+
     def plan(self) -> Plan:
-        """Return the next plan, which is the present one if nothing more is to be done."""
-        budget, plan, settings = self._budget, self._plan, self._settings
-        if DEBUG: print(f"  L={budget.l_max} tail={budget.tail} steps={len(plan.edges)-1} cols={plan.columns} rows={budget.rows} {[tuple(t) for t in plan.tables]}", " ".join(f"{k[:5]}={budget.relative(v)/settings.tolerance:.2g}" for k, v in budget.parts.items() if v.any()), f"pure step={budget.relative(budget.everywhere(budget.step_errors))/settings.tolerance:.2g}")
-        met = budget.relative(sum(budget.parts.values())) <= settings.tolerance
-        if met and budget.l_max >= (settings.l_max or 0):
-            return plan
-        l_max = self._last_l() if settings.l_max is None else settings.l_max
+        """Return the next plan, which is the present one if nothing is to be gained."""
+        budget, plan = self._budget, self._plan
+        l_max = self._last_l() if self._settings.l_max is None else self._settings.l_max
         plan = replace(plan, tables=self._tables(l_max))
-        spent = sum(budget.of_the_blocks.values())
-        edges, columns = self._edges(l_max), self._columns()
-        too_coarse = self._excess(spent, _BLOCKS) > (1 if l_max > budget.l_max else 1)
-        if plan.restarts < _MOST_RESTARTS and (too_coarse or (edges, columns) != (plan.edges, plan.columns)):
-            shells = (FIRST_SHELL, l_max) if l_max > FIRST_SHELL else (l_max,)
-            allowed = self._allowed(_BLOCKS * T("OVER", 1.5) / (2 if too_coarse and plan.restarts else 1))
-            return replace(plan, edges=edges, columns=columns, shells=shells, finished=0, allowed=allowed, restarts=plan.restarts + 1)
+        spent = self._excess(sum(budget.of_the_blocks.values(), 0 * budget.scale), 1)
+        finer = replace(plan, edges=self._edges(l_max), columns=self._columns())
+        if plan.restarts < _MOST_RESTARTS and (finer != plan or spent > _BLOCKS):
+            if len(plan.shells) == 1 and l_max > budget.l_max:  # the first shell alone is cheap to try again
+                shells, share = plan.shells, FIRST_SHELL_SHARE
+            else:
+                shells, share = tuple(sorted({plan.shells[0], l_max})), _BLOCKS * (1 if spent > _BLOCKS else _OVERBOOKED)
+            allowed = tuple(self._allowed(share).tolist())
+            return replace(finer, shells=shells, finished=0, allowed=allowed, restarts=plan.restarts + 1)
         if l_max > budget.l_max:
-            left = max(_BLOCKS - self._excess(spent, 1), _BLOCKS / 4)
-            return replace(plan, shells=(*plan.shells, l_max), allowed=self._allowed(left * T("OVER", 1.5)))
+            allowed = tuple(self._allowed(_OVERBOOKED * max(_BLOCKS - spent, _BLOCKS / 4)).tolist())
+            return replace(plan, shells=(*plan.shells, l_max), allowed=allowed)
         return plan
 
-    def _allowed(self, share: float) -> tuple[float, ...]:
-        return tuple(self._budget.observables.allowed(share * self._goal * self._budget.scale).tolist())
-
     def _last_l(self) -> int:
-        """Return the l at which the sum is expected to meet its share."""
+        """Return the l at which the sum is expected to meet its share. More modes are no cure for noisy ones."""
         budget, l = self._budget, self._budget.l_max
-        if (excess := self._excess(budget.parts["modes"], _MODES)) <= 1:
+        if (excess := self._excess(budget.modes_left_out_but_for_noise(), _MODES)) <= 1:
             return l
-        if len(self._plan.shells) > 1:
-            slope = T("SLOPE", 0.8) * (budget.tail + 1)
-            return min(max(math.ceil(l * (1.3 * excess) ** (1 / slope)), l + 2), 2 * l, _MOST_L)
-        fluxes = abs(budget.radiated(budget.terms.flux, 0)[:, :2]).sum(axis=1)
-        fall = min(fluxes[-1] / (fluxes[-2] + TINY), 0.8)
-        sizes = {n: budget.relative(abs(tail).max(axis=0)) for n, tail in budget.sum.tails.items()}
+        if len(self._plan.shells) == 1:
+            return self._predicted_l()
+        needed = math.ceil(l * (_MODES_MARGIN * excess) ** (1 / (_SLOPE_SHARE * (budget.tail + 1))))
+        return min(max(needed, l + 2), 3 * l // 2, _MOST_L)
+
+    def _predicted_l(self) -> int:
+        """Predict the last l from the parameters, and from the fluxes of the first shell, which fall exponentially."""
+        budget, l, tail = self._budget, self._budget.l_max, self._settings.tail
+        fluxes = abs(budget.radiated(budget.terms.flux, by="l")[:, :2]).sum(axis=1) + TINY
+        last_share, fall = fluxes[-1] / fluxes.sum(), min(fluxes[-1] / fluxes[-2], _SLOWEST_FLUX)
+        sizes = {n: budget.relative(abs(parameter).max(axis=0)) for n, parameter in budget.sum.tails.items()}
         top = max(sizes)
-        sizes[top + 2] = sizes[top] ** 2 / sizes[top - 2] * ((top + 1) / (top - 1)) ** 4
+        sizes[top + 2] = sizes[top] ** 2 / sizes[top - 2] * ((top + 1) / (top - 1)) ** 4  # they grow as a factorial
         for last in range(l + 2, _MOST_L):
-            following = [n for n in sizes if n == self._settings.tail + 2] if self._settings.tail is not None else sizes
-            asymptotic = min(sizes[n] * abs(l_modes.weight_beyond(n, last)) for n in following)
-            exponential = fluxes[-1] / (fluxes.sum() + TINY) * fall ** (last - l)
-            if DEBUG > 1: print("    ", last, asymptotic / self._goal, exponential / self._goal)
-            if T("ASY", 3) * asymptotic + T("EXP", 3) * exponential < _MODES * self._goal:
+            following = min(sizes[n] * l_modes.weight_beyond(n, last) for n in (sizes if tail is None else [tail + 2]))
+            if _ASYMPTOTIC * following + _RADIATIVE * last_share * fall ** (last - l) < _MODES * self._goal:
                 return last
         return _MOST_L
 
     def _tables(self, l_max: int) -> tuple[Size, ...]:
-        """Return tables that are large enough for a sum up to this l."""
+        """Return tables that are large enough for a sum up to this l. Their columns come in pairs."""
         sizes, gains = [], digits_gained(self._budget.path.clock.orbit)
         for size, missed in zip(self._plan.tables, self._budget.table_errors(l_max), strict=True):
-            rows, columns = (self._more_entries(errors, gain) for errors, gain in zip(missed, gains, strict=True))
-            rows, columns = min(size.rows + rows, _MOST_ROWS), min(size.columns + columns + columns % 2, _MOST_ENTRIES_ACROSS)
-            sizes.append(Size(size.order, rows, columns))
+            more_rows, more_columns = map(self._more_entries, missed, gains)
+            wanted = Size(size.order, size.rows + more_rows, size.columns + more_columns + more_columns % 2)
+            sizes.append(Size(*map(min, wanted, _LARGEST_TABLE)))
         return tuple(sizes)
 
     def _more_entries(self, missed: Array, digits_per_entry: float) -> int:
         excess = self._excess(missed, _TABLES / 2)
-        return 1 + math.ceil(math.log10(_MARGIN * excess) / digits_per_entry) if excess > 1 else 0
+        return 1 + math.ceil(math.log10(_TABLE_MARGIN * excess) / digits_per_entry) if excess > 1 else 0
 
     def _columns(self) -> int:
-        columns, blocks = self._plan.columns, sum(self._budget.of_the_blocks.values())
-        if self._excess(np.maximum(self._budget.between_columns - blocks, 0), _COLUMNS) <= 1:
-            return columns
-        return min(2 * columns, _MOST_COLUMNS)
+        """Return enough polar phases. The blocks' own errors have every harmonic of psi, and are no reason for more."""
+        columns, noise = self._plan.columns, sum(self._budget.of_the_blocks.values())
+        too_few = self._excess(np.maximum(self._budget.between_columns - noise, 0), _COLUMNS) > 1
+        return min(2 * columns, _MOST_COLUMNS) if too_few else columns
 
     def _edges(self, l_max: int) -> tuple[float, ...]:
         """Return steps that are shorter where the present ones err, so that all err about alike."""
         budget, edges = self._budget, self._plan.edges
-        errors = budget.step_errors * ((l_max + 1) / (budget.l_max + 1)) ** T("GROW", 1)
-        if len(edges) == 2 or self._excess(budget.everywhere(errors), _STEPS) <= 1:
+        errors = budget.step_errors * (_STEPS_GROWTH if l_max > budget.l_max else 1)
+        if self._excess(budget.everywhere(errors), _STEPS) <= 1 or not 1 < budget.path.steps < _MOST_STEPS:
             return edges
-        allowed = np.array(self._allowed(_STEPS / T("SM", 3)))
-        excess = (errors / budget.observables.allowed_along(allowed, budget.path.whole.reading[:, STAGES // 2])).max(axis=1)
-        if DEBUG > 1: print("    ", np.array2string(excess, precision=1, suppress_small=True, max_line_width=200))
-        excess = np.maximum(excess, np.maximum(np.roll(excess, 1), np.roll(excess, -1)) / 4)
-        pieces = np.r_[0, np.cumsum(np.maximum(excess, T("LEAST", 0.3)) ** (1 / T("POW", 7)))]
-        steps = min(math.ceil(pieces[-1]), _MOST_STEPS)
-        return tuple(np.interp(np.linspace(0, pieces[-1], steps + 1), pieces, edges).tolist())
+        middles = budget.path.whole.reading[:, STAGES // 2]
+        allowed = budget.observables.allowed_along(self._allowed(_STEPS / _STEPS_MARGIN), middles)
+        excess = (errors / allowed).max(axis=1) * budget.observables.sampling.window(middles)
+        excess = np.maximum(excess, np.maximum(np.roll(excess, 1), np.roll(excess, -1)) / _NEIGHBOURS)
+        return equal_shares(np.array(edges), np.maximum(excess, 1) ** (1 / _STEPS_ORDER))
