@@ -97,7 +97,9 @@ class Table:
         self._orbit, self.size, quantities = orbit, size, len(orbit.quantities)
         mirror, reversal = MIRROR[:quantities], TIME_REVERSAL[:quantities]
         values = values.reshape(size.rows, -1, *values.shape[1:])
-        values = np.concatenate([values, (values * mirror * reversal)[:, : size.columns - values.shape[1]][:, ::-1]], axis=1)
+        values = np.concatenate(
+            [values, (values * mirror * reversal)[:, : size.columns - values.shape[1]][:, ::-1]], axis=1
+        )
         point = orbit.point_with(*(phases[:, :1] for phases in _phases(orbit, size)))
         unit, speed = (factor[:, :, None] for factor in self._factors(point))
         forwards = np.concatenate([values, values * mirror], axis=1) / unit
@@ -131,7 +133,9 @@ class Table:
         series = np.einsum("ptcnq,n,p->ptcq", self.series, factors, [1, self._fastest]) * unit
         by_row = abs(series).sum(axis=0).max(axis=1)
         by_column = abs(fft.rfft(series, axis=2, norm="forward")).sum(axis=(0, 1))
-        by_column = 2 * np.maximum(by_column[:-1], by_column[1:])[self.size.columns % 2 == 0 :: 2]  # each has one parity
+        by_column = (
+            2 * np.maximum(by_column[:-1], by_column[1:])[self.size.columns % 2 == 0 :: 2]
+        )  # each has one parity
         return np.array([_continued(by_row), _continued(by_column)])
 
 

@@ -24,7 +24,8 @@ OptionalConfig = Annotated[
 ]
 RunFolder = Annotated[Path, Argument(metavar="DIR", callback=expanded, help="The folder of a run, or its modes.h5.")]
 Out = Annotated[
-    Path | None, Option(metavar="DIR", callback=expanded, help="Where to write. Default: runs/<the config's name, or the orbit>.")
+    Path | None,
+    Option(metavar="DIR", callback=expanded, help="Where to write. Default: runs/<the config's name, or the orbit>."),
 ]
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting, as in orbit.a=0.9.")

@@ -14,7 +14,19 @@ from kerrforce._basics.machine import available_cpus
 from kerrforce.source.errors import InputError
 
 from . import supervision
-from .options import Force, Jobs, Json, OptionalConfig, Out, Overrides, RunFolder, Scheduler, WallLimit, expanded, request_from
+from .options import (
+    Force,
+    Jobs,
+    Json,
+    OptionalConfig,
+    Out,
+    Overrides,
+    RunFolder,
+    Scheduler,
+    WallLimit,
+    expanded,
+    request_from,
+)
 from .supervision import supervised
 from .terminal import FAILED, print_json, print_table, say
 
@@ -102,7 +114,9 @@ def report(
 
     stored = stored_run(folder)
     solution = load(folder, tail=tail, m_max=m_max, l_max=l_max)._solution
-    suffix = "".join(f"-{name}{last}" for name, last in (("tail", tail), ("m", m_max), ("l", l_max)) if last is not None)
+    suffix = "".join(
+        f"-{name}{last}" for name, last in (("tail", tail), ("m", m_max), ("l", l_max)) if last is not None
+    )
     _show(solution, as_json)
     with one_blas_thread():  # as in a run, so that the table has the same bits
         say("Wrote {} and {}.".format(*page.write(solution, stored.path, suffix)))

@@ -6,7 +6,20 @@ from typer import Option
 
 from kerrforce._basics.arguments import from_disk
 
-from .options import Config, Force, Jobs, Json, OptionalConfig, Out, Overrides, Scheduler, Shard, WallLimit, request_from, share_of
+from .options import (
+    Config,
+    Force,
+    Jobs,
+    Json,
+    OptionalConfig,
+    Out,
+    Overrides,
+    Scheduler,
+    Shard,
+    WallLimit,
+    request_from,
+    share_of,
+)
 from .supervision import supervised
 from .terminal import print_json, print_table, say
 

@@ -18,7 +18,9 @@ from kerrforce.source.values import Value
 
 from .layout import Nodes
 
-_NEAREST_INFINITY = 1e-14  # the last node's 1/r, in units of `length`. The limits of the coefficients are reached there to rounding
+_NEAREST_INFINITY = (
+    1e-14  # the last node's 1/r, in units of `length`. The limits of the coefficients are reached there to rounding
+)
 _SPARE_ROWS = 3  # of a matrix, which the kernel reads and does not use
 _WIDEST = 1.5  # of an inner element, over the mean of their widths
 
@@ -107,7 +109,11 @@ class Elements(Value):
 
     def interpolation_from(self, coarser: "Elements") -> Array:
         """Return the matrix that takes values at the nodes of the same elements with other counts to ours."""
-        matrix, ours, theirs = np.zeros((sum(self.counts), sum(coarser.counts))), self.nodes.starts, coarser.nodes.starts
+        matrix, ours, theirs = (
+            np.zeros((sum(self.counts), sum(coarser.counts))),
+            self.nodes.starts,
+            coarser.nodes.starts,
+        )
         for n, counts in enumerate(zip(self.counts, coarser.counts, strict=True)):
             matrix[ours[n] : ours[n + 1], theirs[n] : theirs[n + 1]] = _interpolation(*counts)
         return matrix

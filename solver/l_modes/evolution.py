@@ -55,7 +55,9 @@ class Evolution:
     def __post_init__(self) -> None:
         problem = self.problem
         self.stepper = HarmonicStepper(self.elements, self.harmonics, functools.partial(problem.steps, self.elements))
-        self.shares = (problem.sensitivity(self.block) / problem.allowed_in_steps).max(axis=1)  # of a unit error, in each step
+        self.shares = (problem.sensitivity(self.block) / problem.allowed_in_steps).max(
+            axis=1
+        )  # of a unit error, in each step
         self.state = self.stepper.no_field
 
     def steady(self, tolerance: float, guess: Array | None = None) -> Step:
@@ -91,7 +93,10 @@ class Evolution:
         except Diverged as error:
             raise self._failure(error.args[0]) from None
         span, path = self.driver.span, self.problem.path
-        before, self.taken[span] = self.taken.get(span), Taken(step.dense, step.end[:, : self.stepper.size], step.error[0])
+        before, self.taken[span] = (
+            self.taken.get(span),
+            Taken(step.dense, step.end[:, : self.stepper.size], step.error[0]),
+        )
         if span in self.guesses or len(self.guesses) * step.guess.nbytes < _GUESS_ROOM:
             self.guesses[span] = step.guess
         tau = self.driver.period * path.times[-1] + path.times[(span.place >> span.halvings) + 1]
@@ -133,7 +138,9 @@ def periodic(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
         state, guess = evolution.stepper.converters(coarser.stepper)
         evolution.state = state(coarser.driver.state)
         evolution.start(PeriodicDriver)
-        evolution.driver.take_over(coarser.driver, {span: guess(coarser.guesses.pop(span)) for span in [*coarser.guesses]})
+        evolution.driver.take_over(
+            coarser.driver, {span: guess(coarser.guesses.pop(span)) for span in [*coarser.guesses]}
+        )
     else:
         evolution.steady(_ROUGH_START)
         _give_mean_charge(evolution)
@@ -152,7 +159,11 @@ def _give_mean_charge(evolution: Evolution) -> None:
 
 def _settle(evolution: Evolution) -> None:
     """Go on until the whole field is as it was a period ago, or has been so at the particle for a whole period."""
-    driver, weights, allowed = evolution.driver, evolution.harmonics.coupled.weights, _SETTLING_SHARE / evolution.shares.max()
+    driver, weights, allowed = (
+        evolution.driver,
+        evolution.harmonics.coupled.weights,
+        _SETTLING_SHARE / evolution.shares.max(),
+    )
     earliest, changes = driver.period + (3 if evolution.block.summed[0] <= _SLOWEST_L else 1), []
     while driver.period < _MOST_PERIODS:
         before, now = evolution.advance()
@@ -174,7 +185,9 @@ def passage(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
     evolution.start(PassageDriver)
     if coarser:
         guess = evolution.stepper.converters(coarser.stepper)[1]
-        evolution.driver.take_over(coarser.driver, {span: guess(coarser.guesses.pop(span)) for span in [*coarser.guesses]})
+        evolution.driver.take_over(
+            coarser.driver, {span: guess(coarser.guesses.pop(span)) for span in [*coarser.guesses]}
+        )
     last = evolution.driver.period
     while evolution.driver.period == last:
         evolution.advance()

@@ -98,7 +98,14 @@ def _differentiate(step: Any, nodes: Any, block: Any, start: Array, memory: Any,
 @vectorised
 def _residual(step: Any, nodes: Any, block: Any, start: Array, memory: Any, w: int) -> None:
     """Put each element's share of one harmonic's residual, but for the source, into the scratch. Keep its end."""
-    psi, slope, moving, pi, scratch, end = memory.psi, memory.slope, memory.moving, memory.pi, memory.scratch, memory.end
+    psi, slope, moving, pi, scratch, end = (
+        memory.psi,
+        memory.slope,
+        memory.moving,
+        memory.pi,
+        memory.scratch,
+        memory.end,
+    )
     c, slopes, rate, per_rate, weights = step.c, step.slopes, step.rate, step.per_rate, nodes.weights
     m, by_k, laplacian, turn = block.m, block.by_k, entry(block.laplacian, (w,)), _turn(step, block, w)
     below, above, count = entry(block.by_l, (w, 0)), entry(block.by_l, (w, 1)), len(c)

@@ -12,9 +12,9 @@ from kerrforce.source.orbits.base import Motion
 from kerrforce.source.special import erfc
 from kerrforce.source.stopping import Stop
 
+from ..fluxes import folding
 from ..stepping.timeline import Timeline
 from .grid import Resolution
-from ..fluxes import folding
 from .mode import force_at_particle
 from .operator import Geometry, Operator
 from .stencils import FIRST, GHOSTS

@@ -13,9 +13,9 @@ from kerrforce.source.kerr import horizon
 from kerrforce.source.sampling import fourier
 from kerrforce.source.stopping import Stop, never
 
+from ..fluxes import fluxes
 from ..stepping.contracts import Checkpoint, Diverged, Driver, Samples
 from .grid import Resolution
-from ..fluxes import fluxes
 from .mode import Mode, squares
 from .problem import Problem
 

@@ -28,7 +28,9 @@ class Course:
 
     clock: Clock
     count: int  # of whole steps in a period
-    stages: Callable[[int, range], Any]  # for the stepper, those of the steps at these places, when a period has this many
+    stages: Callable[
+        [int, range], Any
+    ]  # for the stepper, those of the steps at these places, when a period has this many
     together: Callable[[int, int], range]  # of this many steps, the one at this place and others best prepared with it
     targets: Targets
     sensitivity: Array  # what a unit error in Psi does to the force: [whole step, quantity]

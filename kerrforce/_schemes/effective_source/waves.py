@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from kerrforce._schemes.slices import seen_from_afar
-from kerrforce.solver.m_modes.mode import Mode
 from kerrforce.solver.fluxes import folding
+from kerrforce.solver.m_modes.mode import Mode
 from kerrforce.source.arrays import Array
 from kerrforce.source.kerr import Chart, horizon
 from kerrforce.source.sampling import Sampling

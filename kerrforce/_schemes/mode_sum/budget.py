@@ -38,7 +38,10 @@ class Budget:
         self.terms, self.path, self._columns = progress.terms, progress.path, plan.columns
         self.observables, self.tolerance = recipe.observables(plan.columns), progress.settings.tolerance
         self.l_max = len(self.terms.l) - 1 if l_max is None else l_max
-        self.noise, self.of_the_blocks = self.terms.noise[: self.l_max + 1], dict(zip(CAUSES, self.terms.errors, strict=True))
+        self.noise, self.of_the_blocks = (
+            self.terms.noise[: self.l_max + 1],
+            dict(zip(CAUSES, self.terms.errors, strict=True)),
+        )
         self.tables = [Table(recipe.orbit, size, progress.tables[size]) for size in plan.tables]
         self.parameters: dict[int, Array] = {}
         for table in reversed(self.tables):
@@ -79,7 +82,9 @@ class Budget:
         tails = {n: tail.reshape(-1, count) for n, tail in whole.tails.items()}
         flat = ModeSum(whole.modes.reshape(self.l_max + 1, -1, count), tails, 0, l_modes)
         noise, natural = self.noise[:, :count], self.observables.natural_scale[:count]
-        return min(reversed(tails), key=lambda n: (self.observables.in_components(flat.error(n, noise)) / natural).max())
+        return min(
+            reversed(tails), key=lambda n: (self.observables.in_components(flat.error(n, noise)) / natural).max()
+        )
 
     def _interpolation_error(self) -> Array:
         twice = self.sampled(self.regularized, 2 * self.rows)
@@ -166,5 +171,8 @@ class Budget:
         lengths = np.diff(path.edges)[path.step_at(self._readings(self.rows))].repeat(self._columns)
         gains = np.roll(per_reading / (lengths[:, None] * len(lengths)), (len(lengths) - 1) // 2, axis=0)
         return np.asarray(
-            changes.sum(axis=0) + beyond + in_steps.sum(axis=0) / path.times[-1] + self.observables.flux_left_out([gains])
+            changes.sum(axis=0)
+            + beyond
+            + in_steps.sum(axis=0) / path.times[-1]
+            + self.observables.flux_left_out([gains])
         )

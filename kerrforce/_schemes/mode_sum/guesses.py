@@ -13,11 +13,9 @@ from kerrforce.source.arrays import Array
 
 from .kinds import Recipe
 from .settings import Plan, Settings
-import os
-T = lambda k, d: float(os.environ.get(k, d))
 
-FIRST_SHELL = int(T("L0", 6))  # its last l. It shows the size of the force, the steps that it needs, and how fast the modes fall
-FIRST_SHELL_SHARE = T("S0", 0.15)  # of the tolerance
+FIRST_SHELL = 6  # its last l. It shows the size of the force, the steps that it needs, and how fast the modes fall
+FIRST_SHELL_SHARE = 0.15  # of the tolerance
 
 # The steps, for a tolerance of 1e-4. A dynamical time has so many on a circular orbit, and so many more at e = 1.
 _TUNED_FOR, _STEPS, _MORE_STEPS = 1e-4, 0.95, 0.65

@@ -1,11 +1,7 @@
 """The kinds of orbit. This is the one place where the mode sum tells them apart."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar
-
-import numpy as np
 
 from kerrforce._config.schema import Config
 from kerrforce._schemes import passages

@@ -57,7 +57,10 @@ def write(file: Any, progress: Progress, whole: bool, blocks: Iterable[Block]) -
     add_dataset(file, "chi", path.whole.chi, ("step", "point"), scales)
     for size, values in progress.tables.items():
         group = file.create_group(f"parameters/{size.order}")
-        own = {"entry": add_scale(group, "entry", np.arange(len(values))), "order": add_scale(group, "order", size.orders)}
+        own = {
+            "entry": add_scale(group, "entry", np.arange(len(values))),
+            "order": add_scale(group, "order", size.orders),
+        }
         add_dataset(group, "values", values, ("entry", "order", "quantity"), scales | own)
     if whole and progress.terms:
         _write_terms(file.create_group("sum"), progress.terms, scales)
@@ -91,7 +94,9 @@ def read_into(progress: Progress, file: Any) -> None:
         values[:] = file[f"parameters/{size.order}/values"]
     progress.terms = _read_terms(file["sum"]) if "sum" in file else None
     saved = file.get("blocks", {})
-    progress.blocks = {block: _read_terms(saved[part_of(block)]) for block in progress.wanted if part_of(block) in saved}
+    progress.blocks = {
+        block: _read_terms(saved[part_of(block)]) for block in progress.wanted if part_of(block) in saved
+    }
 
 
 def _read_terms(group: Any) -> Terms:

@@ -38,7 +38,9 @@ class Progress:
         """The blocks of the shells that are not yet in the sum. On the equator, harmonics with l - m odd vanish."""
         plan, parities = self.plan, range(2 if self.recipe.orbit.tilt else 1)
         shells = list(zip([0, *np.add(plan.shells, 1).tolist()], plan.shells, strict=False))[plan.finished :]
-        blocks = (Block(m, parity, first, last) for first, last in shells for m in range(last + 1) for parity in parities)
+        blocks = (
+            Block(m, parity, first, last) for first, last in shells for m in range(last + 1) for parity in parities
+        )
         return [block for block in blocks if len(block.summed)]
 
     def finish_shells(self) -> None:

@@ -15,7 +15,6 @@ from .guesses import FIRST_SHELL_SHARE, equal_shares
 from .progress import Progress
 from .rounds import Shells
 from .settings import Plan
-from .guesses import T
 
 # Shares of the goal. The blocks may be promised more, since they keep well under half of what they are allowed.
 _MODES, _BLOCKS, _STEPS, _TABLES, _COLUMNS = 0.35, 0.3, 0.2, 0.06, 0.06
@@ -27,11 +26,15 @@ _MOST_L, _MOST_STEPS, _MOST_COLUMNS, _LARGEST_TABLE, _MOST_RESTARTS = 80, 1000, 
 _STEPS_MARGIN, _TABLE_MARGIN, _MODES_MARGIN = 6, 2, 1.3
 _STEPS_ORDER = 5.5  # less than the method's, since the first steps may not resolve the ringing at all
 _STEPS_GROWTH = 1.5  # of the steps' error, as further shells are added
-_NEIGHBOURS = 3  # a step is taken to err by at least a neighbour's error over this, since its last term may vanish by chance
+_NEIGHBOURS = (
+    3  # a step is taken to err by at least a neighbour's error over this, since its last term may vanish by chance
+)
 _SLOPE_SHARE = 0.8  # of the power with which the sum's error falls in theory, that it shows at moderate l
-_ASYMPTOTIC, _RADIATIVE = T("ASY", 3), T("EXP", 3)  # the sum's error, over the next parameter's tail and over the last l's share of the flux
+_ASYMPTOTIC, _RADIATIVE = (
+    3,
+    3,
+)  # the sum's error, over the next parameter's tail and over the last l's share of the flux
 _SLOWEST_FLUX = 0.8  # the fall from one l to the next that is believed
-DEBUG = T("DEBUG", 0)
 
 
 class Refinement:
@@ -45,7 +48,6 @@ class Refinement:
         progress = self._progress
         progress.finish_shells()
         budget, settings = Budget(progress, progress.settings.tail), progress.settings
-        if DEBUG: print(f"  L={budget.l_max} tail={budget.tail} steps={budget.path.steps} cols={progress.plan.columns} rows={budget.rows} {[tuple(t) for t in progress.plan.tables]}", " ".join(f"{k[:5]}={budget.relative(v)/settings.tolerance:.2g}" for k, v in budget.parts.items() if v.any()), f"pure step={budget.relative(budget.everywhere(budget.step_errors))/settings.tolerance:.2g}")
         beyond_reach = ["rounding", "start", "ends"]
         if budget.l_max == (_MOST_L if settings.l_max is None else settings.l_max):
             beyond_reach.append("modes")
@@ -83,7 +85,10 @@ class Revision:
             if len(plan.shells) == 1 and l_max > budget.l_max:  # the first shell alone is cheap to try again
                 shells, share = plan.shells, FIRST_SHELL_SHARE
             else:
-                shells, share = tuple(sorted({plan.shells[0], l_max})), _BLOCKS * (1 if spent > _BLOCKS else _OVERBOOKED)
+                shells, share = (
+                    tuple(sorted({plan.shells[0], l_max})),
+                    _BLOCKS * (1 if spent > _BLOCKS else _OVERBOOKED),
+                )
             allowed = tuple(self._allowed(share).tolist())
             return replace(finer, shells=shells, finished=0, allowed=allowed, restarts=plan.restarts + 1)
         if l_max > budget.l_max:

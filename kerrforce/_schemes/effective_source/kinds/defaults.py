@@ -80,7 +80,9 @@ class Defaults:
         order = config.source.order or (self.best_order() if tolerance else _PAPERS_ORDER)
         goal = tolerance or self.recipes[self.stepper].default_goals[order]
         return Settings(
-            **config.orbit.model_dump() | config.evolution.model_dump(exclude={"stepper", "scheme"}) | self.particular(goal),
+            **config.orbit.model_dump()
+            | config.evolution.model_dump(exclude={"stepper", "scheme"})
+            | self.particular(goal),
             stepper=self.stepper,
             order=order,
             tube=config.source.tube or self.tubes[order],

@@ -116,7 +116,9 @@ class SphericalDefaults(Defaults):
     papers_scheme_within = 0
 
     def out_of_reach(self) -> str:
-        too_steep = f"x = {self.config.orbit.x:g} is too near the poles for the effective source. Choose |x| >= {LEAST_X}."
+        too_steep = (
+            f"x = {self.config.orbit.x:g} is too near the poles for the effective source. Choose |x| >= {LEAST_X}."
+        )
         return too_steep if self.orbit.x < LEAST_X else ""
 
     def particular(self, goal: float) -> dict[str, Any]:
