@@ -35,9 +35,9 @@ def parameters(field: SingularField) -> dict[int, Array]:
 
 
 def of_the_gradient(field: SingularField) -> dict[int, Array]:
-    """Return the parameters of (Phi, F_t, F_r, F_phi, F_theta) for modes that are found by differentiating those of Phi.
+    """Return the parameters of (Phi, F_t, F_r, F_phi, F_theta) for modes that are derivatives of those of Phi.
 
-    Projection on l commutes with rotations, and not with d/d theta. So away from the particle, F_theta is the derivative
+    Projection on l commutes with rotations, and not with d/d theta. So away from the particle, F_theta is taken
     along the rotation that is d/d theta there: cos(w) d/d theta - cot(theta) sin(w) d/d phi, with w = phi - phi_p.
     """
     numerator = numerators(field)

@@ -87,7 +87,7 @@ def entries(polar: Any, size: Size, points: Sequence[int], stop: Stop) -> Array:
     return np.array(values)
 
 
-class Table:
+class ParameterTable:
     """`series` holds the Chebyshev coefficients: [part, term, polar phase, order, quantity].
 
     Its parts are those that are even and odd in dr/dt, and its polar phases cover a whole period.
@@ -97,9 +97,8 @@ class Table:
         self._orbit, self.size, quantities = orbit, size, len(orbit.quantities)
         mirror, reversal = MIRROR[:quantities], TIME_REVERSAL[:quantities]
         values = values.reshape(size.rows, -1, *values.shape[1:])
-        values = np.concatenate(
-            [values, (values * mirror * reversal)[:, : size.columns - values.shape[1]][:, ::-1]], axis=1
-        )
+        reversed_in_time = (values * mirror * reversal)[:, : size.columns - values.shape[1]]
+        values = np.concatenate([values, reversed_in_time[:, ::-1]], axis=1)
         point = orbit.point_with(*(phases[:, :1] for phases in _phases(orbit, size)))
         unit, speed = (factor[:, :, None] for factor in self._factors(point))
         forwards = np.concatenate([values, values * mirror], axis=1) / unit
@@ -133,9 +132,8 @@ class Table:
         series = np.einsum("ptcnq,n,p->ptcq", self.series, factors, [1, self._fastest]) * unit
         by_row = abs(series).sum(axis=0).max(axis=1)
         by_column = abs(fft.rfft(series, axis=2, norm="forward")).sum(axis=(0, 1))
-        by_column = (
-            2 * np.maximum(by_column[:-1], by_column[1:])[self.size.columns % 2 == 0 :: 2]
-        )  # each has one parity
+        in_pairs = 2 * np.maximum(by_column[:-1], by_column[1:])  # a quantity has only the odd ones, or the even
+        by_column = in_pairs[self.size.columns % 2 == 0 :: 2]
         return np.array([_continued(by_row), _continued(by_column)])
 
 

@@ -15,9 +15,9 @@ from .layouts import layout_of
 
 _OWN_CAPTIONS = {
     MODE_SUM: {
-        "modes": "The l-modes of the radial force just outside the particle (dots), as each regularization parameter is "
-        "taken off in turn, as in Fig. 1 of arXiv:1211.6446. The raw modes grow as 2l + 1, and each parameter from [0] on "
-        "makes the rest fall two powers faster (lines), until the dissipative part or the grid error takes over.",
+        "modes": "The l-modes of the radial force just outside the particle (dots), as each parameter is "
+        "taken off in turn, as in Fig. 1 of arXiv:1211.6446. The raw modes grow as 2l + 1, and each parameter from "
+        "[0] on makes the rest fall two powers faster (lines), until the dissipative part or the noise takes over.",
         "field": "The part of the retarded field with m = 2, in the meridional plane, summed over l. It peaks at the "
         "particle (dot), where the sum over l diverges.",
         "settling": "How the harmonics with the lowest l of each m approached their last period. The start's transient "

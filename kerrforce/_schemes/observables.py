@@ -95,13 +95,13 @@ class Observables:
         return np.asarray(1 / (felt * np.count_nonzero(felt, axis=0) ** 0.5).max(axis=1))
 
     def allowed_along(self, allowed: Array, readings: Array) -> Array:
-        """Return errors[reading, quantity] of the force that keep the observables within these, whatever their signs."""
+        """Return errors[reading, quantity] of the force that keep the observables within these, with any signs."""
         count = len(self.responses)
         strictest = (self.responses / allowed[count:]).max(axis=1, initial=0)
         return np.asarray(1 / np.maximum(1 / allowed[:count], strictest / self.sampling.falloff(readings)[:, None]))
 
     def losses(self, errors: Array, proper_time: float) -> Array:
-        """Return the errors in the losses of E and L that go with those of the observables, in a period of this length."""
+        """Return the errors in the losses of E and L over this proper time, from those of the observables."""
         return np.asarray(proper_time * errors[[F_T, F_PHI]])
 
     def left_out(self, force: Array) -> dict[str, Array]:

@@ -32,9 +32,10 @@ class Range(NamedTuple):
         if not self.slowest <= orbit.v <= self.fastest:
             return f"v = {orbit.v} is outside the tested range. Choose {self.slowest} <= v <= {self.fastest}."
         if orbit.b > self.widest or orbit.b / critical - 1 < _ROUNDED * self.least_margin:
+            least = (1 + self.least_margin) * critical
             return (
                 f"b = {orbit.b:.10g} is outside the tested range, which begins {100 * self.least_margin:g}% above the "
-                f"critical b of {critical:#.6g}. Choose {(1 + self.least_margin) * critical:.8g} <= b <= {self.widest:g}."
+                f"critical b of {critical:#.6g}. Choose {least:.8g} <= b <= {self.widest:g}."
             )
         return ""
 

@@ -1,4 +1,4 @@
-"""The standard slices. Both schemes count the time and the azimuth of a waveform from these, whichever they evolve on."""
+"""The standard slices. Both schemes count a waveform's time and azimuth from these, whichever they evolve on."""
 
 import functools
 import math

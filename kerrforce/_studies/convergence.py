@@ -119,9 +119,9 @@ def study(
     """Carry out a convergence study of a blank record, and write its files if there is a folder."""
     if record.work.settings.scheme == MODE_SUM:
         raise InputError(
-            f'converge studies the grids of the effective source, and this run has the scheme "{MODE_SUM}", which refines '
-            f'its own. To check it, sweep over both schemes, with scheme = ["{EFFECTIVE_SOURCE}", "{MODE_SUM}"] under '
-            "[sweep], or over accuracy.tolerance."
+            f'converge studies the grids of the effective source, and this run has the scheme "{MODE_SUM}", which '
+            "refines its own. To check it, sweep over accuracy.tolerance, or over both schemes, with "
+            f'scheme = ["{EFFECTIVE_SOURCE}", "{MODE_SUM}"] under [sweep].'
         )
     policy = GridStudy(record.work, arguments.whole("levels", levels, range(3, 7), "Give from 3 to 6"))
     if folder:

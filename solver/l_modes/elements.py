@@ -1,7 +1,7 @@
 """The radial spectral elements. They move with the particle, which is always on a joint between two of them.
 
 Inside it, nodes are placed in the *depth* ln(1 + (r - r+)/throat). The element just outside it keeps its values of
-r/r_p. Those beyond are carried along and stretch only a little, since the steps are unstable if nodes outrun ingoing light.
+r/r_p. Those beyond are carried along, and stretch little: the steps are unstable if nodes outrun ingoing light.
 """
 
 import functools
@@ -18,9 +18,7 @@ from kerrforce.source.values import Value
 
 from .layout import Nodes
 
-_NEAREST_INFINITY = (
-    1e-14  # the last node's 1/r, in units of `length`. The limits of the coefficients are reached there to rounding
-)
+_NEAREST_INFINITY = 1e-14  # the last node's `length`/r, at which the coefficients have reached their limits
 _SPARE_ROWS = 3  # of a matrix, which the kernel reads and does not use
 _WIDEST = 1.5  # of an inner element, over the mean of their widths
 
@@ -109,11 +107,8 @@ class Elements(Value):
 
     def interpolation_from(self, coarser: "Elements") -> Array:
         """Return the matrix that takes values at the nodes of the same elements with other counts to ours."""
-        matrix, ours, theirs = (
-            np.zeros((sum(self.counts), sum(coarser.counts))),
-            self.nodes.starts,
-            coarser.nodes.starts,
-        )
+        ours, theirs = self.nodes.starts, coarser.nodes.starts
+        matrix = np.zeros((ours[-1], theirs[-1]))
         for n, counts in enumerate(zip(self.counts, coarser.counts, strict=True)):
             matrix[ours[n] : ours[n + 1], theirs[n] : theirs[n + 1]] = _interpolation(*counts)
         return matrix

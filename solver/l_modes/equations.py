@@ -77,9 +77,8 @@ class Steps(list[Prepared]):
         times = np.interp((moments.reading[:, ::STAGES] - path.clock.start) / (2 * np.pi), path.edges, path.times)
         for n, here in enumerate(at_particle):
             still = Frozen(matrices[n], diagonal[n], turning[n].mean(axis=1), *in_time[1:], scale[n].copy())
-            self.append(
-                Prepared(Equations(by_step[n], rate[n], per_rate[n], turning[n], in_time.slopes, here, still), times[n])
-            )
+            equations = Equations(by_step[n], rate[n], per_rate[n], turning[n], in_time.slopes, here, still)
+            self.append(Prepared(equations, times[n]))
         self.nbytes = by_step.nbytes + matrices.nbytes
 
 
@@ -121,10 +120,8 @@ def _frozen_terms(
     by_slope = c[TR] - c[DRIFT] * inertia  # the momentum's term in D Psi
     on_value = np.array([0 * mean(stiffness), mean(t * c[RP] - c[DRIFT] * c[TP]), mean(by_slope)])  # in the flux
     on_slope = nodes.weights * np.array([growth(by_slope), on_value[1], on_value[2]])  # outside it
-    matrices, mean_stiffness = (
-        np.zeros((len(t), 3, len(nodes.weights), max(elements.counts)), np.float32),
-        mean(stiffness),
-    )
+    matrices = np.zeros((len(t), 3, len(nodes.weights), max(elements.counts)), np.float32)
+    mean_stiffness = mean(stiffness)
     for first, end in itertools.pairwise(nodes.starts):
         own = slice(first, end)
         derivative, weak = nodes.derivative[own, : end - first], nodes.weak[own, : end - first]

@@ -1,4 +1,4 @@
-"""The evolution of one block on one set of elements: at once if the orbit is steady, until it repeats, or in one passage."""
+"""The evolution of one block on one set of elements: to a steady field, until it repeats, or through one passage."""
 
 import functools
 import math
@@ -55,9 +55,8 @@ class Evolution:
     def __post_init__(self) -> None:
         problem = self.problem
         self.stepper = HarmonicStepper(self.elements, self.harmonics, functools.partial(problem.steps, self.elements))
-        self.shares = (problem.sensitivity(self.block) / problem.allowed_in_steps).max(
-            axis=1
-        )  # of a unit error, in each step
+        # In each step, the share of what the block is allowed that a unit error would use.
+        self.shares = (problem.sensitivity(self.block) / problem.allowed_in_steps).max(axis=1)
         self.state = self.stepper.no_field
 
     def steady(self, tolerance: float, guess: Array | None = None) -> Step:
@@ -93,16 +92,23 @@ class Evolution:
         except Diverged as error:
             raise self._failure(error.args[0]) from None
         span, path = self.driver.span, self.problem.path
-        before, self.taken[span] = (
-            self.taken.get(span),
-            Taken(step.dense, step.end[:, : self.stepper.size], step.error[0]),
-        )
+        before = self.taken.get(span)
+        self.keep(span, step)
         if span in self.guesses or len(self.guesses) * step.guess.nbytes < _GUESS_ROOM:
             self.guesses[span] = step.guess
         tau = self.driver.period * path.times[-1] + path.times[(span.place >> span.halvings) + 1]
         self.history.append((tau, span, step.dense[-1, :, PSI].copy()))
         self.driver.move_on(step)
         return before, self.taken[span]
+
+    def keep(self, span: Span, step: Step) -> None:
+        self.taken[span] = Taken(step.dense, step.end[:, : self.stepper.size].copy(), step.error[0])
+
+    def take_guesses(self, coarser: "Evolution") -> None:
+        """Begin each step's iteration from its solution on coarser elements, which then let go of it."""
+        _, convert = self.stepper.converters(coarser.stepper)
+        guesses = {span: convert(coarser.guesses.pop(span)) for span in list(coarser.guesses)}
+        self.driver.take_over(coarser.driver, guesses)
 
     def _failure(self, tau: float) -> NotFinite:
         where = f"m = {self.block.m} and l up to {self.block.last}, at tau = {tau:.0f}"
@@ -125,22 +131,20 @@ class Evolution:
 
 def steady(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
     """Solve a block of a circular or a spherical orbit. This and the next two return the steps that were taken."""
-    guess = coarser and evolution.stepper.converters(coarser.stepper)[0](coarser.state)
+    guess = evolution.stepper.converters(coarser.stepper)[0](coarser.state) if coarser else None
     step = evolution.steady(_ITERATION_SHARE / evolution.shares[0], guess)
     step.dense[0] = step.dense[1]
-    evolution.taken[Span(0, 0)] = Taken(step.dense, step.end[:, : evolution.stepper.size], step.error[0])
+    evolution.keep(Span(0, 0), step)
     return list(evolution.taken)
 
 
 def periodic(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
     """Evolve a block until it repeats, from a steady field at apoapsis or from where coarser elements have left it."""
     if coarser:
-        state, guess = evolution.stepper.converters(coarser.stepper)
-        evolution.state = state(coarser.driver.state)
+        convert, _ = evolution.stepper.converters(coarser.stepper)
+        evolution.state = convert(coarser.driver.state)
         evolution.start(PeriodicDriver)
-        evolution.driver.take_over(
-            coarser.driver, {span: guess(coarser.guesses.pop(span)) for span in [*coarser.guesses]}
-        )
+        evolution.take_guesses(coarser)
     else:
         evolution.steady(_ROUGH_START)
         _give_mean_charge(evolution)
@@ -159,24 +163,22 @@ def _give_mean_charge(evolution: Evolution) -> None:
 
 def _settle(evolution: Evolution) -> None:
     """Go on until the whole field is as it was a period ago, or has been so at the particle for a whole period."""
-    driver, weights, allowed = (
-        evolution.driver,
-        evolution.harmonics.coupled.weights,
-        _SETTLING_SHARE / evolution.shares.max(),
-    )
-    earliest, changes = driver.period + (3 if evolution.block.summed[0] <= _SLOWEST_L else 1), []
+    driver, weights = evolution.driver, evolution.harmonics.coupled.weights
+    allowed = _SETTLING_SHARE / evolution.shares.max()
+    earliest = driver.period + (3 if evolution.block.summed[0] <= _SLOWEST_L else 1)
+    changes: list[float] = []
     while driver.period < _MOST_PERIODS:
         before, now = evolution.advance()
         if before is None:
             changes.clear()
             continue
-        everywhere = weights @ abs(now.psi - before.psi).max(axis=1)
-        changes.append(weights @ abs(now.readings[-1, :, PSI] - before.readings[-1, :, PSI]))
+        everywhere = float(weights @ abs(now.psi - before.psi).max(axis=1))
+        changes.append(float(weights @ abs(now.readings[-1, :, PSI] - before.readings[-1, :, PSI])))
         at_particle = max(changes[-len(driver.spans) :]) if len(changes) >= len(driver.spans) else math.inf
         evolution.unsettled = _SAFETY * min(everywhere, at_particle)
-        if evolution.unsettled <= max(allowed, _SAFETY * (now.left + before.left)) and driver.period >= earliest:
-            if all(span in evolution.taken for span in driver.spans):
-                return
+        settled = evolution.unsettled <= max(allowed, _SAFETY * (now.left + before.left))
+        if settled and driver.period >= earliest and all(span in evolution.taken for span in driver.spans):
+            return
 
 
 def passage(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
@@ -184,10 +186,7 @@ def passage(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
     evolution.steady(_ITERATION_SHARE / evolution.shares.max())
     evolution.start(PassageDriver)
     if coarser:
-        guess = evolution.stepper.converters(coarser.stepper)[1]
-        evolution.driver.take_over(
-            coarser.driver, {span: guess(coarser.guesses.pop(span)) for span in [*coarser.guesses]}
-        )
+        evolution.take_guesses(coarser)
     last = evolution.driver.period
     while evolution.driver.period == last:
         evolution.advance()

@@ -1,7 +1,7 @@
 """The elements on which a block is first solved. Poor ones cost time and nothing else, since they are then refined.
 
-A harmonic falls away from the particle about as exp(-l |x - x_p|), with dx = dr/sqrt(Delta). Each element gets the nodes
-that resolve that. The error at the particle is the square of what they miss, as in any Galerkin method.
+A harmonic falls away from the particle about as exp(-l |x - x_p|), with dx = dr/sqrt(Delta). Each element gets the
+nodes that resolve that. The error at the particle is the square of what they miss, as in any Galerkin method.
 
 The numbers were found by a search for the least work on thirteen orbits of all kinds. The minimum is a flat one.
 """

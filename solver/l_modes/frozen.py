@@ -1,7 +1,8 @@
 """The inverse of a step's equations with their coefficients frozen, and without the coupling between harmonics.
 
-In the eigenbasis of the collocation's slopes that leaves one radial system for each harmonic and eigenvalue. It is dense
-within each element, and neighbouring elements share a node. It only steers the iteration, so it is in single precision.
+In the eigenbasis of the collocation's slopes that leaves one radial system for each harmonic and eigenvalue. It is
+dense within each element, and neighbouring elements share a node. It only steers the iteration, so single precision
+is enough.
 """
 
 from typing import Any
@@ -86,7 +87,7 @@ def _change_basis(bases: Array, way: int, changes: Array, count: int) -> None:
 
 @vectorised
 def correction(frozen: Any, starts: Array, factors: Array, w: int, changes: Array) -> None:
-    """Replace each element's share of a residual, in the first row of `changes`, by the change of Psi that causes it."""
+    """Replace each element's share of a residual, in `changes[0]`, by the change of Psi that causes it."""
     elements, offset, zero = len(starts) - 1, 0, constant(_ZERO, _ZERO)
     _change_basis(frozen.bases, 0, changes, starts[-1])
     for element in range(elements):

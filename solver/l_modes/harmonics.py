@@ -1,7 +1,8 @@
 """Which harmonics (l, k) a block needs, and how they are coupled.
 
 The field is a sum of Psi_lmk Y_lm(theta, phi - the frame's azimuth) exp(-i k q). The term in a^2 sin^2(theta) couples l
-to l - 2 and l + 2, and the rate of the time couples k to k - 2, k + 2 and so on. So each m and parity is a separate *block*.
+to l - 2 and l + 2, and the rate of the time couples k to k - 2, k + 2 and so on. So each m and parity is a
+separate *block*.
 
 The couplings are weak, and can be estimated. A harmonic's size is that of its source, and of what its neighbours pass
 on. Its *weight* is what it adds to the force, directly or through them. The least products of the two are left out.

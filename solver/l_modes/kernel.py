@@ -36,7 +36,7 @@ vectorised = vectorised_with(frozen, layout, stages)
 
 @vectorised
 def _in_each_element(matrix: Array, starts: Array, f: Array, row: int, out: Array, out_row: int) -> None:
-    """Multiply each element's part of f[row] by its matrix. Four nodes are done at once, so a few past it are spoilt."""
+    """Multiply each element's part of f[row] by its matrix. Four nodes go at once, which spoils a few past it."""
     for element in range(len(starts) - 1):
         first, end = starts[element], starts[element + 1]
         for i in range(first, end, 4):
@@ -98,14 +98,8 @@ def _differentiate(step: Any, nodes: Any, block: Any, start: Array, memory: Any,
 @vectorised
 def _residual(step: Any, nodes: Any, block: Any, start: Array, memory: Any, w: int) -> None:
     """Put each element's share of one harmonic's residual, but for the source, into the scratch. Keep its end."""
-    psi, slope, moving, pi, scratch, end = (
-        memory.psi,
-        memory.slope,
-        memory.moving,
-        memory.pi,
-        memory.scratch,
-        memory.end,
-    )
+    psi, slope, moving, pi = memory.psi, memory.slope, memory.moving, memory.pi
+    scratch, end = memory.scratch, memory.end
     c, slopes, rate, per_rate, weights = step.c, step.slopes, step.rate, step.per_rate, nodes.weights
     m, by_k, laplacian, turn = block.m, block.by_k, entry(block.laplacian, (w,)), _turn(step, block, w)
     below, above, count = entry(block.by_l, (w, 0)), entry(block.by_l, (w, 1)), len(c)

@@ -118,9 +118,8 @@ class Path(Value):
         orbit, (point, chi, per_reading) = self.clock.orbit, self._radial(reading)
         lag = (1 - self.chart.slicing(point.r)[0]) * point.r_rate
         t_rate, phi_rate = formulas.radial_rates(orbit.a, orbit.E, orbit.L, point.r, lag)
-        return Moments(
-            reading, chi, point.r, point.r_rate, t_rate, phi_rate + self.polar.rates[0], per_reading * length
-        )
+        frame_rate = phi_rate + self.polar.rates[0]
+        return Moments(reading, chi, point.r, point.r_rate, t_rate, frame_rate, per_reading * length)
 
     @functools.cached_property
     def whole(self) -> Moments:

@@ -22,26 +22,20 @@ MERIDIAN_M, MERIDIAN_HEIGHTS = 2, np.linspace(0, 3.6, 91)  # in units of the par
 _MERIDIAN_NODES = 40  # in each element, between which its map is linear
 _GROWTH, _LEAST_GROWTH = 0.18, 2  # of an element's nodes. Then its error falls at least tenfold
 _KEPT = 0.4  # of the change since the elements before, that is counted as the error
-_ROUGHEST = (
-    0.1  # an element whose last terms are above this share of the largest grows twice as much, after the first time
-)
+_ROUGHEST = 0.1  # of the largest last terms. After the first time, elements with more than that grow twice as much
 _MOST_NODES = 96  # in one element
-_FIRST_CUT, _CUT_FALL = (
-    1.0,
-    8,
-)  # the share of a block's error for the harmonics that it leaves out, and its fall each time
+_CUT_FALL = 8  # with each refinement, of the error that the harmonics which are left out may cause
 _ROUNDING = 3e-13  # of a block's weighted size. A change that is smaller, and has stopped falling, is rounding
 
 
 def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
     """Return a block's terms on the finest elements, and as their error the change since the elements before."""
-    problem = replace(
-        problem, path=problem.cache.small.get(problem.path, lambda: problem.path)
-    )  # with what it has cached
+    same_path = problem.cache.small.get(problem.path, lambda: problem.path)  # with what it has cached
+    problem = replace(problem, path=same_path)
     candidates, sensitivity = Candidates(problem.path, block), problem.sensitivity(block)
     r = problem.path.whole.r.min(axis=1)
     falloff = (r.min() / r) ** 2  # of the couplings
-    cut = _FIRST_CUT * (problem.allowed_in_steps / sensitivity / falloff[:, None]).min()
+    cut = (problem.allowed_in_steps / sensitivity / falloff[:, None]).min()
     digits = min(max(math.ceil(math.log10(candidates.whole / cut)), 3), 14)
     wanted = problem.path, block.first, block.last, digits
     elements = problem.cache.small.get(wanted, lambda: first_elements(*wanted))
@@ -50,13 +44,7 @@ def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
     rounding, last_excess = problem.bound(_ROUNDING * candidates.whole * sensitivity), math.inf
     while True:
         coarse, before, cut = fine, after, cut / _CUT_FALL
-        fine = Evolution(
-            problem,
-            block,
-            problem.cache.small.get(finer := _finer(coarse, coarse is not first), lambda: finer),
-            candidates.kept(cut),
-            stop,
-        )
+        fine = Evolution(problem, block, _finer(coarse, by_need=coarse is not first), candidates.kept(cut), stop)
         readings, left = fine.results(problem.evolve(fine, coarse))
         after = Readout(problem, block, fine.harmonics, readings)
         error = _KEPT * problem.observed((after.force - before.force).sum(axis=0))
@@ -91,26 +79,29 @@ def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
 
 def _finer(evolution: Evolution, by_need: bool) -> Elements:
     """Return elements with more nodes. `by_need`, those that resolve the field least get most."""
-    elements, growth = evolution.elements, np.full(len(evolution.elements.counts), _GROWTH)
+    elements = evolution.elements
+    growth: Array = np.full(len(elements.counts), _GROWTH)
     if by_need:
         spans, taken = zip(*evolution.taken.items(), strict=True)
         last_terms = evolution.harmonics.coupled.weights @ elements.last_terms(np.array([step.psi for step in taken]))
-        roughness = (last_terms**2 * evolution.shares[[span.place >> span.halvings for span in spans], None]).max(
-            axis=0
-        )
+        shares = evolution.shares[[span.place >> span.halvings for span in spans], None]
+        roughness = (last_terms**2 * shares).max(axis=0)
         growth = np.where(roughness > _ROUGHEST**2 * roughness.max(), 2 * _GROWTH, 0)
     more = np.maximum(np.rint(growth * elements.counts), _LEAST_GROWTH)
-    return elements.with_counts(tuple(map(int, elements.counts + more)))
+    finer = elements.with_counts(tuple(map(int, elements.counts + more)))
+    return evolution.problem.cache.small.get(finer, lambda: finer)  # with the nodes that another block has made
 
 
 def _settling(evolution: Evolution, sensitivity: Array) -> Array:
     """Return the rows of `Terms.settling` for the block with the least l of its m, and none for the others."""
-    block, history = evolution.block, evolution.history
+    block, weights = evolution.block, evolution.harmonics.coupled.weights
+    history = evolution.history if block.summed[0] == block.m else []
     last = {span: psi for _, span, psi in history}
-    earlier = [
-        (tau, psi - last[span]) for tau, span, psi in history if psi is not last[span] and block.summed[0] == block.m
+    rows = [
+        [block.m, tau, *sensitivity * (weights @ np.abs(psi - last[span]))]
+        for tau, span, psi in history
+        if psi is not last[span]
     ]
-    rows = [[block.m, tau, *sensitivity * (evolution.harmonics.coupled.weights @ abs(gap))] for tau, gap in earlier]
     return np.reshape(rows, (-1, 2 + len(sensitivity)))
 
 
@@ -122,10 +113,7 @@ def _meridian(evolution: Evolution) -> Array:
     last = max(evolution.taken, key=lambda span: ((span.place + 1) / 2**span.halvings, span.halvings))
     r_p, plus = path.whole.r[-1, -1:], horizon(elements.a)
     dense = elements.with_counts((_MERIDIAN_NODES,) * len(elements.counts))
-    by_l = (
-        (evolution.harmonics.l == block.summed[:, None])
-        @ evolution.taken[last].psi
-        @ dense.interpolation_from(elements).T
-    )
+    of_l = evolution.harmonics.l == block.summed[:, None]
+    by_l = of_l @ evolution.taken[last].psi @ dense.interpolation_from(elements).T
     r, wanted = dense.radii(r_p)[0][0], plus + (r_p - plus) * MERIDIAN_HEIGHTS
     return np.array([[l, *np.interp(wanted, r, psi)] for l, psi in zip(block.summed, by_l, strict=True)])

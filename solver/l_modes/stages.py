@@ -93,10 +93,8 @@ def _times_i(_: Any, z: Any) -> Any:
 def _plus_product(_: Any, total: Any, z: Any, w: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         total, z, w = args
-        real, imaginary = (
-            _picked(builder, w, w, 2 * _REAL),
-            _halves(builder, builder.fneg(w), _IMAGINARY, w, _IMAGINARY),
-        )
+        real = _picked(builder, w, w, 2 * _REAL)
+        imaginary = _halves(builder, builder.fneg(w), _IMAGINARY, w, _IMAGINARY)
         for factors in (z, real), (_picked(builder, z, z, _IMAGINARY + _REAL), imaginary):
             total = builder.fadd(total, builder.fmul(*factors, flags=_CONTRACT), flags=_CONTRACT)
         return total

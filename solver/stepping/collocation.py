@@ -142,7 +142,7 @@ class CollocationDriver:
         span = self.span
         prepared, delay = self._equations(span)
         demand = self._demand(span, delay + prepared.tau[-1])
-        step = self.stepper.step(prepared, self.state, delay, self._fields.get(_guess_of(span)), demand)
+        step: Step | None = self.stepper.step(prepared, self.state, delay, self._fields.get(_guess_of(span)), demand)
         if step and not (step.too_long and self._may_shorten(span)):
             return step
         if span.halvings == _MOST_HALVINGS:

@@ -74,7 +74,7 @@ class Sampler(Driver):
 
     def last_field(self, sample: int) -> Array:
         assert self._taken
-        return self._taken.step.field_at(self._taken.weights[sample - self._taken.first])
+        return np.asarray(self._taken.step.field_at(self._taken.weights[sample - self._taken.first]))
 
     def step_error(self, last_cycle: Array) -> Array:
         assert self._taken

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from kerrforce.regularization import l_modes
-from kerrforce.regularization.l_table import Table
+from kerrforce.regularization.l_table import ParameterTable
 from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, RECENT, ModeSum, left_out
 from kerrforce.solver.l_modes.terms import CAUSES
 from kerrforce.solver.stepping.radau import HIGHEST_TERM
@@ -38,11 +38,9 @@ class Budget:
         self.terms, self.path, self._columns = progress.terms, progress.path, plan.columns
         self.observables, self.tolerance = recipe.observables(plan.columns), progress.settings.tolerance
         self.l_max = len(self.terms.l) - 1 if l_max is None else l_max
-        self.noise, self.of_the_blocks = (
-            self.terms.noise[: self.l_max + 1],
-            dict(zip(CAUSES, self.terms.errors, strict=True)),
-        )
-        self.tables = [Table(recipe.orbit, size, progress.tables[size]) for size in plan.tables]
+        self.noise = self.terms.noise[: self.l_max + 1]
+        self.of_the_blocks: dict[str, Array] = dict(zip(CAUSES, self.terms.errors, strict=True))
+        self.tables = [ParameterTable(recipe.orbit, size, progress.tables[size]) for size in plan.tables]
         self.parameters: dict[int, Array] = {}
         for table in reversed(self.tables):
             self.parameters |= table.at(self.path.whole, recipe.psi(plan))
@@ -79,7 +77,7 @@ class Budget:
     def _best_tail(self) -> int:
         """The sum is asymptotic, so at a close periapsis the last parameters help only once l is large."""
         whole, count = self._at_points, len(self.observables.sampling.clock.orbit.quantities)
-        tails = {n: tail.reshape(-1, count) for n, tail in whole.tails.items()}
+        tails: dict[int, Array] = {n: tail.reshape(-1, count) for n, tail in whole.tails.items()}
         flat = ModeSum(whole.modes.reshape(self.l_max + 1, -1, count), tails, 0, l_modes)
         noise, natural = self.noise[:, :count], self.observables.natural_scale[:count]
         return min(
@@ -88,7 +86,7 @@ class Budget:
 
     def _interpolation_error(self) -> Array:
         twice = self.sampled(self.regularized, 2 * self.rows)
-        missed = self.observables.sampling.refine(self.force, len(twice)) - twice
+        missed: Array = self.observables.sampling.refine(self.force, len(twice)) - twice
         return _BETWEEN_SAMPLES * self.observables.bound(abs(missed))
 
     @functools.cached_property
@@ -166,13 +164,13 @@ class Budget:
         beyond = left_out(sizes, changes, _STEEPEST_FLUX)
         if self.l_max < FEWEST_FOR_A_SLOPE:
             beyond = np.maximum(beyond, BLIND_FACTOR * np.repeat(self.observables.natural_scale[[1, 3]], 2))
-        in_steps = abs(np.tensordot(HIGHEST_TERM, path.mino_weights.sum(axis=1)[:, None, None] * terms.outflow, (0, 1)))
-        per_reading = self.sampled((terms.outflow * path.whole.mino[..., None])[:, :, None].repeat(self._columns, 2))
-        lengths = np.diff(path.edges)[path.step_at(self._readings(self.rows))].repeat(self._columns)
-        gains = np.roll(per_reading / (lengths[:, None] * len(lengths)), (len(lengths) - 1) // 2, axis=0)
-        return np.asarray(
-            changes.sum(axis=0)
-            + beyond
-            + in_steps.sum(axis=0) / path.times[-1]
-            + self.observables.flux_left_out([gains])
-        )
+        per_step = path.mino_weights.sum(axis=1)[:, None, None] * terms.outflow
+        in_steps = abs(np.tensordot(HIGHEST_TERM, per_step, (0, 1))).sum(axis=0) / path.times[-1]
+        return np.asarray(changes.sum(axis=0) + beyond + in_steps + self.observables.flux_left_out([self._gains()]))
+
+    def _gains(self) -> Array:
+        """Return what is radiated from each sample to the next, in the order of time: [sample, flux]."""
+        path, readings = self.path, self._readings(self.rows)
+        per_step = path.interpolate(self.terms.outflow * path.whole.mino[..., None], readings)
+        samples_in_step = self.rows * np.diff(path.edges)[path.step_at(readings)]
+        return np.roll(per_step / samples_in_step[:, None], (self.rows - 1) // 2, axis=0)

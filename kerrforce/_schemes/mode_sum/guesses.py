@@ -39,7 +39,7 @@ def first_plan(settings: Settings, recipe: Recipe) -> Plan:
         edges=_first_edges(recipe, tolerance) if recipe.orbit.e else (0, 1),
         columns=recipe.least_columns,
         shells=(FIRST_SHELL if settings.l_max is None else min(settings.l_max, FIRST_SHELL),),
-        allowed=tuple(allowed.tolist()),
+        allowed=tuple(map(float, allowed)),
         tables=(
             _first_table(recipe, _LOW_ORDER, digits + _DIGITS_FOR_THE_LOW, 0),
             _first_table(recipe, order, digits + _DIGITS_FOR_THE_HIGH, _PLATEAU),
@@ -50,12 +50,12 @@ def first_plan(settings: Settings, recipe: Recipe) -> Plan:
 def equal_shares(edges: Array, steps: Array) -> tuple[float, ...]:
     """Return the edges of new steps, given how many there should be between each pair of some other edges."""
     counted = np.r_[0, np.cumsum(steps)]
-    return tuple(np.interp(np.linspace(0, counted[-1], math.ceil(counted[-1]) + 1), counted, edges).tolist())
+    return tuple(map(float, np.interp(np.linspace(0, counted[-1], math.ceil(counted[-1]) + 1), counted, edges)))
 
 
 def _first_edges(recipe: Recipe, tolerance: float) -> tuple[float, ...]:
     """The steps follow the particle's motion, and after each periapsis the hole's ringing."""
-    path, e = recipe.path(tuple(np.linspace(0, 1, _PARTS + 1).tolist())), min(recipe.orbit.e, 1)
+    path, e = recipe.path(tuple(part / _PARTS for part in range(_PARTS + 1))), min(recipe.orbit.e, 1)
     r, durations = path.whole.r[:, STAGES // 2], np.diff(path.times)
     thinning = np.maximum((r.min() / r) ** _THINNING, _THINNEST)
     for_the_motion = (_STEPS + _MORE_STEPS * e) * thinning * recipe.clock.dynamical_times / path.steps

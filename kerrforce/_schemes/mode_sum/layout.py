@@ -59,7 +59,7 @@ def write(file: Any, progress: Progress, whole: bool, blocks: Iterable[Block]) -
         group = file.create_group(f"parameters/{size.order}")
         own = {
             "entry": add_scale(group, "entry", np.arange(len(values))),
-            "order": add_scale(group, "order", size.orders),
+            "order": add_scale(group, "order", np.array(size.orders)),
         }
         add_dataset(group, "values", values, ("entry", "order", "quantity"), scales | own)
     if whole and progress.terms:
@@ -82,8 +82,10 @@ def read_settings(stored: dict[str, Any]) -> Settings:
     for kind, given in (Settings, stored), (Plan, stored["plan"]):
         if unknown := given.keys() - {field.name for field in dataclasses.fields(kind)}:
             raise UnknownSetting(min(unknown))
-    plan = {name: tuple(value) if isinstance(value, list) else value for name, value in stored["plan"].items()}
-    return Settings(**stored | {"plan": Plan(**plan | {"tables": tuple(Size(*size) for size in plan["tables"])})})
+    plan = dict(stored["plan"])
+    plan |= {name: tuple(value) for name, value in plan.items() if isinstance(value, list)}
+    plan["tables"] = tuple(Size(*size) for size in plan["tables"])
+    return dataclasses.replace(Settings(**stored), plan=Plan(**plan))
 
 
 def read_into(progress: Progress, file: Any) -> None:

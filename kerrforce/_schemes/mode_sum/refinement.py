@@ -26,14 +26,10 @@ _MOST_L, _MOST_STEPS, _MOST_COLUMNS, _LARGEST_TABLE, _MOST_RESTARTS = 80, 1000, 
 _STEPS_MARGIN, _TABLE_MARGIN, _MODES_MARGIN = 6, 2, 1.3
 _STEPS_ORDER = 5.5  # less than the method's, since the first steps may not resolve the ringing at all
 _STEPS_GROWTH = 1.5  # of the steps' error, as further shells are added
-_NEIGHBOURS = (
-    3  # a step is taken to err by at least a neighbour's error over this, since its last term may vanish by chance
-)
+_NEIGHBOURS = 3  # a step's last term may vanish by chance, so it counts as at least a neighbour's over this
 _SLOPE_SHARE = 0.8  # of the power with which the sum's error falls in theory, that it shows at moderate l
-_ASYMPTOTIC, _RADIATIVE = (
-    3,
-    3,
-)  # the sum's error, over the next parameter's tail and over the last l's share of the flux
+_ASYMPTOTIC = 3  # the sum's error, over the next parameter's tail
+_RADIATIVE = 3  # and over the last l's share of the flux
 _SLOWEST_FLUX = 0.8  # the fall from one l to the next that is believed
 
 
@@ -51,7 +47,7 @@ class Refinement:
         beyond_reach = ["rounding", "start", "ends"]
         if budget.l_max == (_MOST_L if settings.l_max is None else settings.l_max):
             beyond_reach.append("modes")
-        fixed = budget.relative(sum((budget.parts.get(name, 0) for name in beyond_reach), 0 * budget.scale))
+        fixed = budget.relative(np.sum([part for name, part in budget.parts.items() if name in beyond_reach], axis=0))
         good_enough = settings.tolerance if fixed < _REACHABLE * settings.tolerance else fixed / _REACHABLE
         if budget.relative_error <= good_enough and budget.l_max >= (settings.l_max or 0):
             return None
@@ -83,16 +79,15 @@ class Revision:
         finer = replace(plan, edges=self._edges(l_max), columns=self._columns())
         if plan.restarts < _MOST_RESTARTS and (finer != plan or spent > _BLOCKS):
             if len(plan.shells) == 1 and l_max > budget.l_max:  # the first shell alone is cheap to try again
-                shells, share = plan.shells, FIRST_SHELL_SHARE
+                shells: tuple[int, ...] = plan.shells
+                share = FIRST_SHELL_SHARE
             else:
-                shells, share = (
-                    tuple(sorted({plan.shells[0], l_max})),
-                    _BLOCKS * (1 if spent > _BLOCKS else _OVERBOOKED),
-                )
-            allowed = tuple(self._allowed(share).tolist())
+                shells = tuple(sorted({plan.shells[0], l_max}))
+                share = _BLOCKS * (1 if spent > _BLOCKS else _OVERBOOKED)
+            allowed = tuple(map(float, self._allowed(share)))
             return replace(finer, shells=shells, finished=0, allowed=allowed, restarts=plan.restarts + 1)
         if l_max > budget.l_max:
-            allowed = tuple(self._allowed(_OVERBOOKED * max(_BLOCKS - spent, _BLOCKS / 4)).tolist())
+            allowed = tuple(map(float, self._allowed(_OVERBOOKED * max(_BLOCKS - spent, _BLOCKS / 4))))
             return replace(plan, shells=(*plan.shells, l_max), allowed=allowed)
         return plan
 

@@ -41,7 +41,7 @@ class Shells:
     label = "Modes"
 
     def __init__(self, progress: Progress) -> None:
-        self._progress, self._tilt = progress, progress.recipe.orbit.tilt
+        self._progress, self._tilt = progress, float(progress.recipe.orbit.tilt)
         self._blocks = sorted(progress.wanted, key=self._harmonics, reverse=True)
 
     def _harmonics(self, block: Block) -> float:
@@ -91,6 +91,7 @@ class Shells:
 
     def keep(self, name: Block | Entries, result: Terms | Array) -> Kept:
         if isinstance(name, Entries):
+            assert not isinstance(result, Terms)
             self._progress.tables[name.size][list(name.points)] = result
             return Kept(TAILS)
         assert isinstance(result, Terms)
