@@ -16,9 +16,9 @@ from numpy.testing import assert_allclose
 from reference import DATA
 
 import kerrforce
+from kerrforce._api.runs import blank_record
 from kerrforce._config.request import Request
 from kerrforce._config.schema import SECTIONS, Config
-from kerrforce._schemes.effective_source.kinds import resolve
 from kerrforce._studies.sweep import Sweep
 from kerrforce._studies.tabulation import Tabulation
 
@@ -89,7 +89,7 @@ def test_example_configs_are_valid_and_state_their_cost(path):
     if request.table:
         assert Tabulation.of(request).region
     else:
-        assert Sweep.of(request).points if request.sweep else resolve(request.check()).ladder
+        assert Sweep.of(request).points if request.sweep else blank_record(request).work.settings
     assert re.search(r"# Cost: .*\d", request.text)
 
 

@@ -60,12 +60,16 @@ class Evolution:
         self.state = self.stepper.no_field
 
     def steady(self, tolerance: float, guess: Array | None = None) -> Step:
-        """Solve for the field that is steady at the start, and make that the state."""
+        """Solve for the field that is steady at the start, and make that the state.
+
+        Where a high harmonic is negligible the iteration may not remove a guess's noise. It then starts from no field.
+        """
         start, demand = self.problem.steady_start(self.elements), Demand(self.shares, tolerance, 0)
-        if not (step := self.stepper.step(start, self.state if guess is None else guess, 0, None, demand)):
-            raise self._failure(0)
-        self.state = step.end
-        return step
+        for first in guess, self.stepper.no_field:
+            if first is not None and (step := self.stepper.step(start, first, 0, None, demand)):
+                self.state = step.end
+                return step
+        raise self._failure(0)
 
     def start(self, kind: type[CollocationDriver]) -> None:
         """Put the state under a driver, at the start of the period."""

@@ -63,9 +63,8 @@ def factorise(frozen: Any, starts: Array, block: Any, w: int, factors: Array) ->
                 for row in range(earlier + 1, n):
                     value = plus_product(load(factors, (w, top + row)), load(factors, (w, lower + row)), known)
                     store(factors, (w, top + row), value)
-                store(
-                    factors, (w, top + earlier), zero - plus_product(zero, known, load(factors, (w, lower + earlier)))
-                )
+                over_pivot = plus_product(zero, known, load(factors, (w, lower + earlier)))
+                store(factors, (w, top + earlier), zero - over_pivot)
             if column < pivots:
                 pivot = inverse(load(factors, (w, top + column)))
                 store(factors, (w, top + column), pivot)

@@ -189,7 +189,7 @@ def _disturb(neighbours: Array, size: float, errors: Array) -> None:
 def _iterate(step: Any, nodes: Any, block: Any, start: Array, tolerance: float, memory: Any) -> tuple[float, int]:
     """Improve the harmonics in turn, passing over those that are already well within their share of the tolerance."""
     count, weights, by_k, per_rate = len(block.k), block.weights, block.by_k, step.per_rate
-    pi, moving = memory.pi, memory.moving
+    pi, moving, rounding = memory.pi, memory.moving, _ROUNDING * block.whole
     errors, totals, visits = np.full(count + 1, np.inf), np.full(_MOST_SWEEPS + 3, np.inf), 0
     stale = np.ones(count, np.bool_)  # whether Psi has changed since its derivatives were taken
     for sweep in range(3, len(totals)):
@@ -208,11 +208,9 @@ def _iterate(step: Any, nodes: Any, block: Any, start: Array, tolerance: float, 
                     _disturb(block.by_k[w, 0], size, errors)
                 stale[w], visits = True, visits + 1
         total = totals[sweep] = (weights * errors[:count]).sum()
-        if total <= tolerance or _STALLED * totals[sweep - 1] < total < _ROUNDING * block.whole:
-            return total, visits
-        if not total < totals[sweep - 3]:
+        if total <= tolerance or _STALLED * totals[sweep - 1] < total < rounding or not total < totals[sweep - 3]:
             break
-    return np.inf, visits
+    return total if total <= max(tolerance, rounding) else np.inf, visits
 
 
 @vectorised

@@ -57,13 +57,14 @@ def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
 
     harmonics = fine.harmonics
     in_the_harmonics = np.broadcast_arrays(left, fine.unsettled, harmonics.uncoupled * falloff, harmonics.too_weak)
+    errors = np.array([error, *(problem.bound(sensitivity * size[:, None]) for size in in_the_harmonics)])
     waves = readings[..., INFINITY].transpose(2, 0, 1)
     strong = (abs(waves).max(axis=(1, 2)) > problem.least_wave) & np.isin(harmonics.l, block.summed)
     return Terms(
         l=block.summed,
         force=after.force,
         noise=problem.observed(after.force - before.force),
-        errors=np.array([error, *(problem.bound(sensitivity * size[:, None]) for size in in_the_harmonics)]),
+        errors=_with_rounding(errors, problem.allowed, rounding),
         outflow=after.outflow.sum(axis=2),
         lm=np.column_stack(np.broadcast_arrays(block.summed, block.m)),
         flux=after.flux,
@@ -75,6 +76,16 @@ def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
         meridian=_meridian(fine),
         nodes=np.array([sum(fine.elements.counts)]),
     )
+
+
+def _with_rounding(errors: Array, allowed: Array, rounding: Array) -> Array:
+    """Add a row to errors[cause, observable], for those that rounding has kept above what they were allowed.
+
+    Finer elements would not shrink that, so the grid's change then counts in full.
+    """
+    stuck = (errors > allowed) & (errors < rounding + allowed)
+    in_full = np.vstack([errors[0] / _KEPT, errors[1:]])
+    return np.vstack([errors * ~stuck, (in_full * stuck).sum(axis=0)])
 
 
 def _finer(evolution: Evolution, by_need: bool) -> Elements:

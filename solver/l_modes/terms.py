@@ -14,7 +14,7 @@ from .harmonics import Block, Harmonics
 from .layout import PI, PSI, PSI_R, SIDES
 from .problem import Problem
 
-CAUSES = "grid", "iteration", "settling", "coupling", "harmonics"
+CAUSES = "grid", "iteration", "settling", "coupling", "harmonics", "rounding"
 """Those of the errors that a block measures or estimates for itself."""
 
 

@@ -25,7 +25,7 @@ def test_the_papers_example(example, stepper):
 def test_modes_fall_two_powers_faster_with_each_tail():
     for order, last, n_theta in (2, 0, 96), (2, 4, 160), (6, 6, 64), (6, 8, 64):
         outcome = steady(a=0.6, p=10, order=order, m_max=18, n_theta=n_theta)._solution.outcome
-        left = outcome.modes.remainders[last if last > order else 0][:, 2]
+        left = next(one.size[:, 2] for one in outcome.modes.remainders if one.slope == max(last, order) + 2)
         assert abs(np.log(left[18] / left[15]) / np.log(18 / 15) + max(last, order) + 2) < 0.8
 
 

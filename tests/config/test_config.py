@@ -18,7 +18,7 @@ from kerrforce._schemes.effective_source.kinds import resolve
         ("start=ramp duration=5000 a=0 p=7.000001 e=0.5 courant=0.9", "is only 1e-06 outside the separatrix"),
         ("x=0.5", "evolution.start = 'steady' is for equatorial orbits"),
         ("x=1.5", "orbit.x"),
-        ("x=0.05", "choose 0.25 <= |x| <= 1"),
+        ("x=0.05", "Choose |x| >= 0.25"),
         ("x=0.5 strands=9", "both inclined and eccentric"),
         ("x=0.5 e=0.2 strands=8", "odd"),
         ("a=1e-12 x=0.5 p=6.39 e=0.2", "separatrix, which lies at p = 6.4 "),
@@ -149,7 +149,7 @@ def test_the_choice_of_stepper(settings, stepper):
     ],
 )
 def test_bad_unbound_orbits(cli, quick, overrides, message):
-    quick.write_text("a = 0\nv = 0.2\nb = 21")
+    quick.write_text("a = 0\nv = 0.2\nb = 21\nscheme = 'effective-source'")
     done = cli("run", quick, "--set", overrides)
     assert done.status == 2
     assert message in done.err

@@ -90,10 +90,10 @@ def test_a_mode_goes_on_with_the_same_bits_and_where_the_lanes_differ(monkeypatc
 def test_a_finished_stepper_frees_its_memory_at_once():
     gc.disable()
     try:
-        driver = stepped(bound_orbit(0.5, 8, 0.3), 2, 0.8, LOOSE)[1]
-        parts = [weakref.ref(part) for part in (driver, driver.stepper)]
-        del driver
-        assert [part() for part in parts] == [None, None]
+        sampler = stepped(bound_orbit(0.5, 8, 0.3), 2, 0.8, LOOSE)[1]
+        parts = [weakref.ref(part) for part in (sampler, sampler.driver, sampler.driver.stepper)]
+        del sampler
+        assert [part() for part in parts] == [None, None, None]
     finally:
         gc.enable()
 
@@ -126,7 +126,7 @@ def test_the_budget_sees_ringing_that_long_steps_damp_and_short_ones_bring_it_ba
     assert_allclose(ringing(adapted), ringing(fine), rtol=0.02)
     assert (gap(damped, fine) < damped.time_step_error).all()
     assert (gap(adapted, fine) < np.minimum(adapted.time_step_error + adapted.unsettled, gap(damped, fine) / 10)).all()
-    assert {span.halvings for span in driver.spans} > {1, 2}
+    assert {span.halvings for span in driver.driver.spans} > {1, 2}
 
 
 def test_the_budget_sees_what_the_iteration_leaves(monkeypatch):
@@ -153,7 +153,7 @@ def test_steps_do_not_chase_the_noise_of_the_step_before():
     mode = evolution.start()
     while not mode.finished:
         mode = evolution.advance(mode, never)
-    assert len(evolution.driver.spans) < 40
+    assert len(evolution.driver.driver.spans) < 40
 
 
 def test_an_iteration_that_fails_is_retried_with_a_shorter_step():
@@ -202,7 +202,7 @@ def test_steps_do_not_chase_the_rounding_of_the_puncture():
     mode = evolution.start()
     while not mode.finished:
         mode = evolution.advance(mode, never)
-    assert max(span.halvings for span in evolution.driver.spans) < 6
+    assert max(span.halvings for span in evolution.driver.driver.spans) < 6
     assert mode.time_step_error[1] < 1e-13
 
 

@@ -144,7 +144,7 @@ class Budget:
             "source_table": 0 * self.scale,
             "sampling": self._between_samples + self.between_columns,
             "modes": self._modes_left_out(),
-            "rounding": self.everywhere(_ROUNDINGS * np.finfo(float).eps * sizes),
+            "rounding": self.everywhere(_ROUNDINGS * np.finfo(float).eps * sizes) + blocks["rounding"],
             "coupling": blocks["coupling"],
             "harmonics": blocks["harmonics"],
             "parameters": np.sum(self.table_errors(self.l_max), axis=(0, 1)),

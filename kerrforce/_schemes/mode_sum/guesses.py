@@ -16,6 +16,7 @@ from .settings import Plan, Settings
 
 FIRST_SHELL = 6  # its last l. It shows the size of the force, the steps that it needs, and how fast the modes fall
 FIRST_SHELL_SHARE = 0.15  # of the tolerance
+_TIGHTEST = 1e-10  # tolerance that is planned for. Rounding seldom allows less, and the first shell measures that
 
 # The steps, for a tolerance of 1e-4. A dynamical time has so many on a circular orbit, and so many more at e = 1.
 _TUNED_FOR, _STEPS, _MORE_STEPS = 1e-4, 0.95, 0.65
@@ -32,7 +33,7 @@ _ALL_ORDERS_FROM = 1e-6  # a tolerance, above which the parameter [12] costs mor
 
 def first_plan(settings: Settings, recipe: Recipe) -> Plan:
     """Return the plan for the first shell."""
-    observables, tolerance = recipe.observables(recipe.least_columns), settings.tolerance
+    observables, tolerance = recipe.observables(recipe.least_columns), max(settings.tolerance, _TIGHTEST)
     order, digits = max(settings.tail or 0, 12 if tolerance <= _ALL_ORDERS_FROM else 10), -math.log10(tolerance)
     allowed = observables.allowed(FIRST_SHELL_SHARE * tolerance * observables.slack * observables.natural_scale)
     return Plan(

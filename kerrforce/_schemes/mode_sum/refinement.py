@@ -75,7 +75,8 @@ class Revision:
         budget, plan = self._budget, self._plan
         l_max = self._last_l() if self._settings.l_max is None else self._settings.l_max
         plan = replace(plan, tables=self._tables(l_max))
-        spent = self._excess(sum(budget.of_the_blocks.values(), 0 * budget.scale), 1)
+        refinable = [errors for cause, errors in budget.of_the_blocks.items() if cause != "rounding"]
+        spent = self._excess(np.sum(refinable, axis=0), 1)
         finer = replace(plan, edges=self._edges(l_max), columns=self._columns())
         if plan.restarts < _MOST_RESTARTS and (finer != plan or spent > _BLOCKS):
             if len(plan.shells) == 1 and l_max > budget.l_max:  # the first shell alone is cheap to try again
@@ -137,7 +138,8 @@ class Revision:
     def _edges(self, l_max: int) -> tuple[float, ...]:
         """Return steps that are shorter where the present ones err, so that all err about alike."""
         budget, edges = self._budget, self._plan.edges
-        errors = budget.step_errors * (_STEPS_GROWTH if l_max > budget.l_max else 1)
+        above_rounding = np.maximum(budget.step_errors - budget.parts["rounding"][: budget.force.shape[1]], 0)
+        errors = above_rounding * (_STEPS_GROWTH if l_max > budget.l_max else 1)
         if self._excess(budget.everywhere(errors), _STEPS) <= 1 or not 1 < budget.path.steps < _MOST_STEPS:
             return edges
         middles = budget.path.whole.reading[:, STAGES // 2]
