@@ -58,7 +58,7 @@ def digits_gained(orbit: Any) -> tuple[float, float]:
     converges as fast as the largest ellipse round its interval that is free of those.
     """
     nearest, farthest = 1 / orbit.periapsis, (1 + orbit.e * _lowest_cosine(orbit)) / orbit.p
-    momentum = abs(orbit.constants.total if orbit.tilt else orbit.L)
+    momentum = np.hypot(*event_at(orbit.a, orbit.E, orbit.L, orbit.point_with(0.0, np.pi / 2)).u[2:])
     singular = np.array([1 / horizon(orbit.a), 1j / momentum]) - (nearest + farthest) / 2
     with np.errstate(divide="ignore"):
         by_row = np.log10(abs(singular) + np.sqrt(abs(singular**2 - (nearest - farthest) ** 2 / 4))).min()

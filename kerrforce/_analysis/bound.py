@@ -54,6 +54,14 @@ class Inclined(Bound):
 
     def _geodesic(self) -> InclinedGeodesic:
         radial, polar = self.prograde.radial_period, self.prograde.mean_motion.period
-        common = dataclasses.asdict(super()._geodesic()) | {"period": radial if self.prograde.e else polar}
+        common = dataclasses.asdict(super()._geodesic()) | {"period": self._period()}
         frequencies = {"omega_r": 2 * math.pi / radial, "omega_theta": 2 * math.pi / polar}
         return InclinedGeodesic(**common, Q=self.prograde.constants.Q, **frequencies)
+
+    def _period(self) -> float:
+        return float(self.prograde.radial_period)
+
+
+class Spherical(Inclined):
+    def _period(self) -> float:
+        return float(self.prograde.mean_motion.period)

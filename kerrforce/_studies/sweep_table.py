@@ -4,7 +4,7 @@ import functools
 import io
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray
@@ -28,6 +28,18 @@ _TEXTS = ("status", "reason", "folder")
 _RATE_ERRORS = tuple(f"{name}_error" for name in _RATES)
 _POLAR_RATES = ("mean_Q_rate", "mean_x_rate")
 _POLAR = ("Q", *(name + ending for name in ("F_theta", *_POLAR_RATES) for ending in ("", "_error")))
+
+
+class _Plots(NamedTuple):
+    elements: tuple[str, ...]  # of the orbit, against which there may be a plot
+    panels: dict[str, str]  # the columns that are plotted beside the force, with their labels
+
+
+_PLOTS = {  # the first whose key is one of a sweep's columns is used
+    "angle": _Plots(tuple("avbx"), {f"angle_{part}": f"{part} correction" for part in ("conservative", "dissipative")}),
+    "F_theta": _Plots(tuple("apex"), {"F_theta": r"$F_\theta$ at $\chi = \psi = 0$", "mean_x_rate": "mean $dx/dt$"}),
+    "status": _Plots(tuple("apex"), {}),
+}
 
 
 def _number(value: Any) -> float:
@@ -65,9 +77,9 @@ def finished_row(result: Result, point: dict[str, Any], folder: str) -> Row:
 
 
 def failed_row(settings: dict[str, Any], point: dict[str, Any], reason: str) -> Row:
-    unbound = "orbit.v" in settings
-    given = {"orbit.e": None if unbound else 0, "orbit.x": 1, "orbit.p": settings.get("orbit.r0")} | settings
-    elements = {name: _number(given.get(f"orbit.{name}")) for name in ("apexvb" if unbound else "apex")}
+    defaults: Row = {"v": None, "b": None} if "orbit.v" in settings else {"p": settings.get("orbit.r0"), "e": 0}
+    defaults = {"a": None, "x": 1} | defaults
+    elements = {name: _number(settings.get(f"orbit.{name}", value)) for name, value in defaults.items()}
     return _row(point, **elements, status="failed", reason=reason)
 
 
@@ -100,15 +112,15 @@ def write_tables(rows: list[Row], folder: Path, given: str, partial: bool) -> No
     write_file(folder / "sweep.csv", text)
     (folder / "sweep-partial.csv").unlink(missing_ok=True)
     done = {name: np.array(column)[np.array(columns["status"]) == "done"] for name, column in columns.items()}
-    elements = tuple("avbx" if "angle" in columns else "apex")
-    varied = [name for name in columns if (name in elements or "." in name) and len(set(done[name])) > 1]
+    plots = next(plots for telltale, plots in _PLOTS.items() if telltale in columns)
+    varied = [name for name in columns if (name in plots.elements or "." in name) and len(set(done[name])) > 1]
     for name in varied:
         path, others = folder / f"sweep-{name}.png", [other for other in varied if other != name]
-        if image := drawn(path.name, functools.partial(_plot, done, name, others)):
+        if image := drawn(path.name, functools.partial(_plot, done, name, others, plots.panels)):
             write_file(path, image)
 
 
-def _plot(columns: dict[str, Any], swept: str, others: list[str]) -> bytes:
+def _plot(columns: dict[str, Any], swept: str, others: list[str], panels: dict[str, str]) -> bytes:
     """One line for each combination of the other settings."""
     from matplotlib.figure import Figure
 
@@ -119,10 +131,7 @@ def _plot(columns: dict[str, Any], swept: str, others: list[str]) -> bytes:
         lines.setdefault(", ".join(f"{name} = {columns[name][i]}" for name in others), []).append(int(i))
     figure = Figure(figsize=(10, 6.5), layout="constrained")
     labels = {name: f"${SYMBOLS[name]}$" + (" at periapsis" if columns["e"].any() else "") for name in QUANTITIES}
-    if "angle" in columns:
-        labels |= {f"angle_{part}": f"{part} correction" for part in ("conservative", "dissipative")}
-    elif "F_theta" in columns:
-        labels |= {"F_theta": r"$F_\theta$ at $\chi = \psi = 0$", "mean_x_rate": "mean $dx/dt$"}
+    labels |= panels
     for ax, name in zip(figure.subplots(2, len(labels) // 2).T.flat, labels, strict=True):
         if len(lines) > 30:
             ax.plot(columns[swept], columns[name], ".")

@@ -6,7 +6,7 @@ depends on r alone, and a periodic function of q. The rate of the time is a func
 
 import functools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,7 @@ class Equator(Value):
     """The polar motion of an orbit that has none."""
 
     orbit: Any
+    parities: ClassVar[tuple[int, ...]] = (0,)  # of l - m. The odd harmonics vanish on the equator
 
     @property
     def rates(self) -> tuple[float, float]:
@@ -59,6 +60,8 @@ class Equator(Value):
 
 class Tilted(Equator):
     """The polar motion of an inclined orbit."""
+
+    parities = 0, 1
 
     @functools.cached_property
     def rates(self) -> tuple[float, float]:

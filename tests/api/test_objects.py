@@ -166,6 +166,7 @@ def test_advice_names_only_settings_that_the_run_accepts(kind):
         "grid.n_r": 64,
         "grid.n_theta": 16,
         "accuracy.tolerance": 1e-4,
+        "evolution.scheme": "mode-sum",
     }
     request = request_for({"a": 0.5} | KINDS[kind])
     work = blank_record(request).work

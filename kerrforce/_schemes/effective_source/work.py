@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from kerrforce._config.schema import Config
+from kerrforce._config.schema import MODE_SUM, Config
 from kerrforce._outcome import Outcome
 from kerrforce._planning.planner import Policy
 from kerrforce._storage.record import differences
@@ -17,6 +17,9 @@ from .outcome import outcome_of
 from .refinement import Refinement
 from .sizing import TableSizing
 from .tracks import Progress
+
+_MODE_SUM_WINS_BEYOND = 3  # a periapsis. `make bench` compares the schemes on such orbits
+_TRY_THE_MODE_SUM = f' On this orbit the mode sum is several times quicker: set evolution.scheme = "{MODE_SUM}".'
 
 
 class EffectiveSource(Progress):
@@ -50,7 +53,8 @@ class EffectiveSource(Progress):
     def savings(self) -> tuple[str, str]:
         grid = "lower grid.n_r and grid.n_theta" if self.settings.n_r else "loosen accuracy.tolerance"
         table = " or lower source.phases" * (self.settings.phases > 1)
-        return self.recipe.quicker, f"Lower --jobs, or {grid}{table}."
+        other_scheme = _TRY_THE_MODE_SUM * (self.recipe.orbit.periapsis >= _MODE_SUM_WINS_BEYOND)
+        return self.recipe.quicker + other_scheme, f"Lower --jobs, or {grid}{table}."
 
     def policies(self) -> Iterator[Policy]:
         yield TableSizing(self)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from kerrforce._config.schema import Config
 from kerrforce._schemes import passages
 from kerrforce._schemes.observables import Observables, OfAPassage, OnALattice
+from kerrforce.regularization.l_table import Size
 from kerrforce.solver.l_modes import evolution
 from kerrforce.solver.l_modes.path import Equator, Path, SteadyPath, Tilted, UnboundPath
 from kerrforce.source import orbits
@@ -28,6 +29,7 @@ from kerrforce.source.sampling import (
 )
 from kerrforce.source.values import remembered
 
+from . import steps
 from .settings import Plan, Settings
 
 _TOLERANCE = 1e-4  # if none is given
@@ -48,6 +50,7 @@ class Recipe:
     observables_kind: ClassVar[type[Observables]] = Observables
     rows: ClassVar[Sequence[int]] = _doublings(16, 8192)  # the numbers of radial phases that a result may have
     least_columns: ClassVar[int] = 1
+    largest_table: ClassVar[Size] = Size(12, 64, 1)  # of the parameters
 
     def __init__(self, settings: Settings, orbit: Any) -> None:
         self.orbit, self.chart, self.polar = orbit, Chart(orbit.a, settings.slice_length), self.polar_kind(orbit)
@@ -76,6 +79,10 @@ class Recipe:
         """Return the orbit, cut into steps at these fractions of a period."""
         return self.path_kind(self.clock, self.chart, self.polar, edges)
 
+    def first_edges(self, tolerance: float) -> tuple[float, ...]:
+        """Return a guess at the steps."""
+        return steps.first_edges(self.path(steps.FINE_EDGES), tolerance)
+
     def psi(self, plan: Plan) -> Array:
         """Return the polar phases at which the force is taken."""
         return lattice.column_phases(plan.columns)
@@ -85,8 +92,15 @@ class Recipe:
         return {"chi": fourier.uniform_phases(rows)}
 
 
-class Circular(Recipe):
+class _AtOneRadius(Recipe):
     path_kind, evolve, rows = SteadyPath, evolution.steady, (1,)
+
+    def first_edges(self, tolerance: float) -> tuple[float, ...]:
+        return 0, 1
+
+
+class Circular(_AtOneRadius):
+    largest_table = Size(12, 1, 1)
 
     def _clock(self, settings: Settings) -> Clock:
         return OwnPhase(self.orbit)
@@ -99,6 +113,7 @@ class Generic(Recipe):
     """An orbit that is both inclined and eccentric."""
 
     polar_kind, observables_kind, least_columns = Tilted, OnALattice, 8
+    largest_table = Size(12, 64, 24)
 
     def _sampling(self, columns: int) -> Sampling:
         return ForceLattice(self.clock, columns)
@@ -107,8 +122,8 @@ class Generic(Recipe):
         return {"chi": fourier.uniform_phases(min(rows, _MOST_SHOWN)), "psi": fourier.uniform_phases(2 * columns)}
 
 
-class Spherical(Generic):
-    path_kind, evolve, rows = SteadyPath, evolution.steady, (1,)
+class Spherical(_AtOneRadius, Generic):
+    largest_table = Size(12, 1, 24)
 
 
 class Unbound(Recipe):

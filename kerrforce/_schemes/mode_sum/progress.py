@@ -35,8 +35,8 @@ class Progress:
 
     @property
     def wanted(self) -> list[Block]:
-        """The blocks of the shells that are not yet in the sum. On the equator, harmonics with l - m odd vanish."""
-        plan, parities = self.plan, range(2 if self.recipe.orbit.tilt else 1)
+        """The blocks of the shells that are not yet in the sum."""
+        plan, parities = self.plan, self.recipe.polar.parities
         shells = list(zip([0, *np.add(plan.shells, 1).tolist()], plan.shells, strict=False))[plan.finished :]
         blocks = (
             Block(m, parity, first, last) for first, last in shells for m in range(last + 1) for parity in parities

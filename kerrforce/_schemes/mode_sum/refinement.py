@@ -11,16 +11,17 @@ from kerrforce.solver.stepping.radau import STAGES
 from kerrforce.source.arrays import TINY, Array
 
 from .budget import Budget
-from .guesses import FIRST_SHELL_SHARE, equal_shares
+from .guesses import FIRST_SHELL_SHARE
 from .progress import Progress
 from .rounds import Shells
 from .settings import Plan
+from .steps import equal_shares
 
 # Shares of the goal. The blocks may be promised more, since they keep well under half of what they are allowed.
 _MODES, _BLOCKS, _STEPS, _TABLES, _COLUMNS = 0.35, 0.3, 0.2, 0.06, 0.06
 _OVERBOOKED = 1.5
 _REACHABLE = 0.7  # an error that cannot be refined may be this share of the whole, which is then more than was asked
-_MOST_L, _MOST_STEPS, _MOST_COLUMNS, _LARGEST_TABLE, _MOST_RESTARTS = 80, 1000, 64, Size(12, 64, 24), 6
+_MOST_L, _MOST_STEPS, _MOST_COLUMNS, _MOST_RESTARTS = 80, 1000, 64, 6
 
 # These margins were found by trial, so that one refinement is nearly always enough.
 _STEPS_MARGIN, _TABLE_MARGIN, _MODES_MARGIN = 6, 2, 1.3
@@ -62,7 +63,8 @@ class Revision:
     """Works out a plan that meets a goal, from the budget of the shells so far."""
 
     def __init__(self, progress: Progress, budget: Budget, goal: float) -> None:
-        self._settings, self._plan, self._budget, self._goal = progress.settings, progress.plan, budget, goal
+        self._settings, self._recipe, self._plan = progress.settings, progress.recipe, progress.plan
+        self._budget, self._goal = budget, goal
 
     def _excess(self, errors: Array, share: float) -> float:
         return self._budget.relative(errors) / (share * self._goal)
@@ -118,11 +120,11 @@ class Revision:
 
     def _tables(self, l_max: int) -> tuple[Size, ...]:
         """Return tables that are large enough for a sum up to this l. Their columns come in pairs."""
-        sizes, gains = [], digits_gained(self._budget.path.clock.orbit)
+        sizes, gains = [], digits_gained(self._recipe.orbit)
         for size, missed in zip(self._plan.tables, self._budget.table_errors(l_max), strict=True):
             more_rows, more_columns = map(self._more_entries, missed, gains)
             wanted = Size(size.order, size.rows + more_rows, size.columns + more_columns + more_columns % 2)
-            sizes.append(Size(*map(min, wanted, _LARGEST_TABLE)))
+            sizes.append(Size(*map(min, wanted, self._recipe.largest_table)))
         return tuple(sizes)
 
     def _more_entries(self, missed: Array, digits_per_entry: float) -> int:

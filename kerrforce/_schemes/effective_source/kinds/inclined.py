@@ -49,6 +49,7 @@ _TABLE_WEIGHT = 3  # an entry holds both sides of the particle, and half as many
 class InclinedRecipe(EvolvedRecipe):
     """The table has `settings.strands` radial angles. The evolution begins on as many strands, and may need more."""
 
+    remedies = REMEDIES | {"settling": TIGHTEN, "source_table": "Raise source.phases and source.strands."}
     polar_grid = Sphere
     chosen_table = 7 * LARGEST_TABLE  # a steep and eccentric orbit needs both many entries and fine grids
     sizes = (12, 16, 20, 24, 28, 36, 44, 52, 60)  # a rung costs as its fourth power. 32 and 64 would clash in the cache
@@ -59,13 +60,11 @@ class InclinedRecipe(EvolvedRecipe):
         self.entries = TorusEntries(self.sampling, least.count * settings.phases, least.count)
         self.table_size, self.slice_length = _TABLE_WEIGHT * self.entries.count, _SLICES * orbit.periapsis
         self._per_strand = 1 << math.ceil(math.log2(settings.phases))  # samples
-        self.remedies = REMEDIES | {"settling": TIGHTEN}
-        self._aspect, fewer = float(np.interp(orbit.x, (0, 1), (_POLAR_ASPECT, ASPECT))), 2
-        if orbit.e:
-            self.remedies["source_table"] = "Raise source.phases and source.strands."
-            self._aspect, fewer = ASPECT, 4 if settings.phases > Defaults.least_phases else 2
-        # The tails are those of a force, which is smoother than the puncture across the tube, and need fewer samples.
-        self.tail_sampling, self.tail_count = Torus(least), least.count * self._per_strand // fewer
+        self.tail_sampling, self.tail_count = Torus(least), least.count * self._per_strand // self._samples_per_tail()
+
+    def _samples_per_tail(self) -> int:
+        """The tails are those of a force, which is smoother than the puncture across the tube, and need fewer."""
+        return 4 if self.settings.phases > Defaults.least_phases else 2
 
     def _evolution(self) -> dict[str, Any]:
         schedule = Schedule(samples=self.sampling.clock.count * self._per_strand)
@@ -84,7 +83,7 @@ class InclinedRecipe(EvolvedRecipe):
         return replace(super().on_rung(step_errors), **self._shortened(min(shorter, _MOST_SHORTER)))
 
     def _rungs(self) -> tuple[Sequence[int], float]:
-        return self.sizes[self.orbit.x < _STEEP :], self._aspect
+        return self.sizes[self.orbit.x < _STEEP :], ASPECT
 
     def revised(self, force: Array, change: Array, scale: Array) -> Settings | None:
         """It adds strands if they miss too much of the force, and that is not just the grid's noise."""
@@ -98,8 +97,23 @@ class InclinedRecipe(EvolvedRecipe):
         return replace(self.settings, more_strands=settling_count(strands, wanted))
 
     def shown_phases(self, count: int, fixed: bool) -> dict[str, Array]:
-        chi = _rounded_up(self.sampling.clock.count) if self.orbit.e else 1
-        return {"chi": uniform_phases(chi), "psi": uniform_phases(_rounded_up(2 * self.settings.phases))}
+        chi, psi = _rounded_up(self.sampling.clock.count), _rounded_up(2 * self.settings.phases)
+        return {"chi": uniform_phases(chi), "psi": uniform_phases(psi)}
+
+
+class SphericalRecipe(InclinedRecipe):
+    """It has one strand."""
+
+    remedies = REMEDIES | {"settling": TIGHTEN}
+
+    def _samples_per_tail(self) -> int:
+        return 2
+
+    def _rungs(self) -> tuple[Sequence[int], float]:
+        return super()._rungs()[0], float(np.interp(self.orbit.x, (0, 1), (_POLAR_ASPECT, ASPECT)))
+
+    def shown_phases(self, count: int, fixed: bool) -> dict[str, Array]:
+        return super().shown_phases(count, fixed) | {"chi": uniform_phases(1)}
 
 
 def _rounded_up(count: float) -> int:
@@ -108,7 +122,7 @@ def _rounded_up(count: float) -> int:
 
 
 class SphericalDefaults(Defaults):
-    recipes: ClassVar = {"implicit": InclinedRecipe}
+    recipes: ClassVar = {"implicit": SphericalRecipe}
     refused = Defaults.refused | only_implicit_steps(
         "is for equatorial orbits, and x = {x:g}. An inclined one is run in short stretches"
     )
@@ -128,6 +142,7 @@ class SphericalDefaults(Defaults):
 class GenericDefaults(SphericalDefaults):
     """For an orbit that is both inclined and eccentric."""
 
+    recipes: ClassVar = {"implicit": InclinedRecipe}
     refused: ClassVar = {key: why for key, why in SphericalDefaults.refused.items() if key not in ONLY_IF_GENERIC}
 
     def best_order(self) -> int:
