@@ -35,6 +35,7 @@ nav:
   - index.md
   - tutorial.md
   - conventions.md
+  - mode-sum.md
   - Orbits: [inclined.md, scattering.md, inspirals.md]
   - Use: [config.md, python.md, parameters.md, clusters.md]
   - Reference: [accuracy.md, method.md, file-format.md, api.md, code.md]

@@ -51,7 +51,8 @@ def _ours(orbit, label, **settings):
     return run.wall, error
 
 
-def _theirs(orbit, settings):
+def pybhpt_run(orbit, settings):
+    """Return its wall time on one core, and its true error."""
     with threadpool_limits(1):
         run = min((timed(Peer(*orbit, *settings).force) for _ in _repeats(orbit)), key=lambda run: run.wall)
     print(f"  pybhpt, l <= {settings[0]}: error {_error(orbit, run.value):.1e}, {_times(run)}")
@@ -68,7 +69,7 @@ def peer():
     for color, (orbit, case) in enumerate(CASES.items()):
         print(f"(a, p, e) = {orbit}")
         ours = [_ours(orbit, f"tolerance {t:g}", tolerance=t, **case["settings"]) for t in case["tolerances"]]
-        theirs = [_theirs(orbit, settings) for settings in case["peer"]]
+        theirs = [pybhpt_run(orbit, settings) for settings in case["peer"]]
         print(f"  wall time over pybhpt's: {ours[-1][0] / theirs[-1][0]:.2f}")
         ax.loglog(*np.transpose(ours), f"C{color}o-", label=f"kerrforce {orbit}")
         ax.loglog(*np.transpose(theirs), f"C{color}s--", mfc="none", label=f"pybhpt {orbit}")

@@ -23,7 +23,7 @@ logging.disable()
 settings, times = json.loads(sys.argv[1]), []
 rough = {"tolerance": 0.1} if "scheme" in settings else {"m_max": 1, "n_theta": 12, "order": 2, "tolerance": 0.1}
 kerrforce.run(**settings | rough)
-while sum(times) < 6 or len(times) < 2:
+while sum(times) < (6 if len(times) > 1 else 20):
     settings["a"] += 1e-12
     start = time.perf_counter()
     result = kerrforce.run(**settings, jobs=2)
@@ -47,12 +47,14 @@ def in_a_warm_process(settings, released=False):
     return seconds, run.value + of_helpers
 
 
-def from_the_shell(settings, released=False):
-    """Return the seconds that the command takes, with its imports and its report."""
+def from_the_shell(settings, released=False, verb="run"):
+    """Return the seconds that the command takes, with its imports and its report. A run gets the best of three."""
     with tempfile.TemporaryDirectory() as folder:
         (config := Path(folder, "config.toml")).write_text("\n".join(f"{k} = {v!r}" for k, v in settings.items()))
-        words = "run", config, "--out", folder, "--jobs", 2, "--force"
-        seconds = min(command(*words, cwd=folder, env=_environment(released)).wall for _ in range(3))
+        words = verb, config, "--out", folder, "--jobs", 2, "--force"
+        seconds = min(
+            command(*words, cwd=folder, env=_environment(released)).wall for _ in range(3 if verb == "run" else 1)
+        )
     print(f"  {'the release' if released else 'this checkout'}, from the shell: {seconds:.1f} s", flush=True)
     return seconds
 
