@@ -13,6 +13,7 @@ _ROUNDED = 0.999  # a margin that was typed to five digits may fall short by thi
 _START, _NEAREST_START, _FARTHEST_START = 200, 1000, 1e8
 # The burst's tail adds about 150 v^2/r of a correction from beyond r. This keeps that to a twentieth of the goal.
 _START_FOR_THE_TAIL = 3000
+_WIDE = 25  # past this periapsis, the dissipative correction's share from beyond r grows in proportion to it
 
 
 class Range(NamedTuple):
@@ -53,5 +54,6 @@ def start_radius(orbit: UnboundOrbit, given: float | None, goal: float) -> float
             f"Give at least {math.ceil(_NEAREST_START * orbit.periapsis)}."
         )
     for_the_start = _START * max(orbit.periapsis, orbit.v**-2) / math.sqrt(goal)
-    needed = max(for_the_start, _START_FOR_THE_TAIL * orbit.v**2 / goal)
+    for_the_tail = _START_FOR_THE_TAIL * orbit.v**2 / goal * max(orbit.periapsis / _WIDE, 1)
+    needed = max(for_the_start, for_the_tail)
     return given or min(float(f"{needed:.1e}"), _FARTHEST_START)

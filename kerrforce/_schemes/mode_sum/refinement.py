@@ -45,7 +45,9 @@ class Refinement:
         progress = self._progress
         progress.finish_shells()
         budget, settings = Budget(progress, progress.settings.tail), progress.settings
-        beyond_reach = ["rounding", "start", "ends"]
+        beyond_reach = ["rounding"]
+        if len(progress.plan.shells) > 1:  # until then, these are mostly the error of the sum
+            beyond_reach += "start", "ends"
         if budget.l_max == (_MOST_L if settings.l_max is None else settings.l_max):
             beyond_reach.append("modes")
         fixed = budget.relative(np.sum([part for name, part in budget.parts.items() if name in beyond_reach], axis=0))
