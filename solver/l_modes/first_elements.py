@@ -1,7 +1,8 @@
 """The elements on which a block is first solved. Poor ones cost time and nothing else, since they are then refined.
 
-A harmonic falls away from the particle about as exp(-l |x - x_p|), with dx = dr/sqrt(Delta). Each element gets the
-nodes that resolve that. The error at the particle is the square of what they miss, as in any Galerkin method.
+A harmonic falls away from the particle about as exp(-l |x - x_p|), with dx = dr/sqrt(Delta). An image of the
+particle behind the horizon makes that smooth there. Each element gets the nodes that resolve the two.
+The error at the particle is the square of what they miss, as in any Galerkin method.
 
 The numbers were found by a search for the least work on thirteen orbits of all kinds. The minimum is a flat one.
 """
@@ -37,13 +38,14 @@ def first_elements(path: Path, first: int, last: int, digits: int) -> Elements:
     probe, r_p = _layout(path, steepest), np.geomspace(now.r.min(), now.r.max(), _PROBE_RADII)
     r = probe.radii(r_p)[0]
     x = np.log(r - 1 + np.sqrt(abs(r * r - 2 * r + probe.a**2)))
-    distances = np.split(abs(x - x[:, probe.nodes.particle, None]), probe.nodes.starts[1:-1], axis=1)
+    x_p, x_horizon = x[:, probe.nodes.particle, None], math.log(horizon(probe.a) - 1)
+    distances = np.split(np.array([abs(x - x_p), x + x_p - 2 * x_horizon]), probe.nodes.starts[1:-1], axis=-1)
     rates = np.geomspace(first + 1, steepest, _PROBE_RATES)[:, None, None]
     wanted = digits + _SPARE_DIGITS - np.log10(r_p / r_p[0])  # the force is weaker further out
 
     counts = []
-    for distance in distances:
-        squares = to_legendre(np.exp(-rates * distance)) ** 2
+    for distance, from_the_image in distances:
+        squares = to_legendre(np.exp(-rates * distance) + np.exp(-rates * from_the_image)) ** 2
         for_the_fall = 1 + np.flatnonzero((squares > 10 ** -wanted[:, None]).any(axis=(0, 1))).max(initial=0)
         still_wanted = (wanted - 2 * first * distance.min(axis=1) / math.log(10)).max()
         counts.append(max(int(for_the_fall), round(_NODES + _NODES_PER_DIGIT * max(still_wanted, _FEWEST_DIGITS))))
