@@ -13,6 +13,8 @@ from .settings import Plan, Settings
 FIRST_SHELL = 6  # its last l. It shows the size of the force, the steps that it needs, and how fast the modes fall
 FIRST_SHELL_SHARE = 0.15  # of the tolerance
 _TIGHTEST = 1e-10  # tolerance that is planned for. Rounding seldom allows less, and the first shell measures that
+MOST_COLUMNS = 64
+_COLUMNS_PER_TABLE_COLUMN = 2.7  # the force needs more polar phases than the parameters, for the same digits
 
 # The tables: the digits that they need beyond the tolerance's, and the terms before the high orders begin to fall.
 _LOW_ORDER, _DIGITS_FOR_THE_LOW, _DIGITS_FOR_THE_HIGH, _PLATEAU = 2, 5.3, -0.5, 4
@@ -22,12 +24,14 @@ _ALL_ORDERS_FROM = 1e-6  # a tolerance, above which the parameter [12] costs mor
 
 def first_plan(settings: Settings, recipe: Recipe) -> Plan:
     """Return the plan for the first shell."""
-    observables, tolerance = recipe.observables(recipe.least_columns), max(settings.tolerance, _TIGHTEST)
+    tolerance = max(settings.tolerance, _TIGHTEST)
     order, digits = max(settings.tail or 0, 12 if tolerance <= _ALL_ORDERS_FROM else 10), -math.log10(tolerance)
+    columns = _first_columns(recipe, digits)
+    observables = recipe.observables(columns)
     allowed = observables.allowed(FIRST_SHELL_SHARE * tolerance * observables.slack * observables.natural_scale)
     return Plan(
         edges=recipe.first_edges(tolerance),
-        columns=recipe.least_columns,
+        columns=columns,
         shells=(FIRST_SHELL if settings.l_max is None else min(settings.l_max, FIRST_SHELL),),
         allowed=tuple(map(float, allowed)),
         tables=(
@@ -35,6 +39,11 @@ def first_plan(settings: Settings, recipe: Recipe) -> Plan:
             _first_table(recipe, order, digits + _DIGITS_FOR_THE_HIGH, _PLATEAU),
         ),
     )
+
+
+def _first_columns(recipe: Recipe, digits: float) -> int:
+    wanted = _COLUMNS_PER_TABLE_COLUMN * (digits + 1) / digits_gained(recipe.orbit)[1]
+    return 1 << math.ceil(math.log2(min(max(wanted, recipe.least_columns), MOST_COLUMNS)))
 
 
 def _first_table(recipe: Recipe, order: int, digits: float, plateau: int) -> Size:

@@ -150,7 +150,7 @@ class Unbound(Recipe):
         return dict(self.clock.phases(splines.in_time(splines.uniform_phases(rows))[:-1]))
 
 
-MODE_SUM_RANGE = passages.Range(slowest=0.02, fastest=0.9, largest_spin=0.99, widest=1e4, least_margin=1e-5)
+MODE_SUM_RANGE = passages.Range(slowest=0.02, fastest=0.7, largest_spin=0.99, widest=1000, least_margin=1e-5)
 
 _KINDS: dict[type[orbits.Orbit], type[Recipe]] = {
     orbits.CircularOrbit: Circular,

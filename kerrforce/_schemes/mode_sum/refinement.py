@@ -11,7 +11,7 @@ from kerrforce.solver.stepping.radau import STAGES
 from kerrforce.source.arrays import TINY, Array
 
 from .budget import Budget
-from .guesses import FIRST_SHELL_SHARE
+from .guesses import FIRST_SHELL_SHARE, MOST_COLUMNS
 from .progress import Progress
 from .rounds import Shells
 from .settings import Plan
@@ -21,7 +21,7 @@ from .steps import equal_shares
 _MODES, _BLOCKS, _STEPS, _TABLES, _COLUMNS = 0.35, 0.3, 0.2, 0.06, 0.06
 _OVERBOOKED = 1.5
 _REACHABLE = 0.7  # an error that cannot be refined may be this share of the whole, which is then more than was asked
-_MOST_L, _MOST_STEPS, _MOST_COLUMNS, _MOST_RESTARTS = 80, 1000, 64, 6
+_MOST_L, _MOST_STEPS, _MOST_RESTARTS = 80, 1000, 6
 
 # These margins were found by trial, so that one refinement is nearly always enough.
 _STEPS_MARGIN, _TABLE_MARGIN, _MODES_MARGIN = 6, 2, 1.3
@@ -137,7 +137,7 @@ class Revision:
         """Return enough polar phases. The blocks' own errors have every harmonic of psi, and are no reason for more."""
         columns, noise = self._plan.columns, sum(self._budget.of_the_blocks.values())
         too_few = self._excess(np.maximum(self._budget.between_columns - noise, 0), _COLUMNS) > 1
-        return min(2 * columns, _MOST_COLUMNS) if too_few else columns
+        return min(2 * columns, MOST_COLUMNS) if too_few else columns
 
     def _edges(self, l_max: int) -> tuple[float, ...]:
         """Return steps that are shorter where the present ones err, so that all err about alike."""
