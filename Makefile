@@ -31,7 +31,9 @@ docs: .venv/has-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # Some machines pin OpenBLAS to a slow kernel, which would flatter the comparison with dgemm.
+# The release has its bytecode from pip, so the checkout gets its own too.
 bench: .venv/has-bench .venv/release-0.2.0
+	$(BIN)/python -m compileall -q kerrforce regularization solver source
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks $(ONLY)
 
 # The last release, from this repository's history.
