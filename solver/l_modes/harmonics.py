@@ -104,21 +104,23 @@ class Candidates:
         """Return the fewest harmonics that leave out no more than this. There is always one."""
         worth = self._sizes * self._weights
         ranking = np.argsort(worth, axis=None, kind="stable")
-        keep = np.ones(worth.shape, bool)
+        keep: Array = np.ones(worth.shape, bool)
         keep.flat[ranking[:-1]] = np.cumsum(worth.flat[ranking[:-1]]) > (1 - _BANDS_SHARE) * allowed
         bands = min(int(np.argmax(self._bands * self.whole <= _BANDS_SHARE * allowed)), MOST_BANDS)
 
         rows, columns = np.nonzero(keep)
-        index = np.full((keep.shape[0] + 1, keep.shape[1] + MOST_BANDS), len(rows))  # its margins are the missing ones
+        index: Array = np.full(np.add(keep.shape, (1, MOST_BANDS)), len(rows))  # its margins are the missing ones
         index[rows, columns] = np.arange(len(rows))
-        offsets, l, k = np.arange(1, bands + 1)[:, None] * [-1, 1], self._l[rows], self._k[columns]
+        sides: Array = np.array([-1, 1])
+        offsets: Array = np.outer(np.arange(1, bands + 1), sides)
+        l, k = self._l[rows], self._k[columns]
         coupled = Coupled(
             m=float(self.block.m),
             k=k.astype(float),
             laplacian=-l * (l + 1.0),
             source=self._source[:, rows, columns].T.copy(),
             sin2=self._sin2[rows],
-            by_l=index[rows[:, None] + [-1, 1], columns[:, None]],
+            by_l=index[rows[:, None] + sides, columns[:, None]],
             by_k=index[rows[:, None, None], columns[:, None, None] + offsets],
             weights=self._weights_if_rough[keep],
             whole=self.whole,

@@ -150,7 +150,7 @@ class Path(Value):
 
     def step_at(self, reading: Array) -> Array:
         """Return the steps in which these readings of the clock fall."""
-        return np.searchsorted(self.edges[1:-1], self._fraction(reading))
+        return np.asarray(np.searchsorted(self.edges[1:-1], self._fraction(reading)))
 
     def interpolate(self, f: Array, reading: Array) -> Array:
         """Return the polynomials through f[step, point, ...] at any readings of the clock: [reading, ...]."""

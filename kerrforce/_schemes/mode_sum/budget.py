@@ -10,6 +10,7 @@ from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, RECE
 from kerrforce.solver.l_modes.terms import CAUSES
 from kerrforce.solver.stepping.radau import HIGHEST_TERM
 from kerrforce.source.arrays import TINY, Array
+from kerrforce.source.sampling import splines
 
 from .progress import Progress
 
@@ -177,4 +178,4 @@ class Budget:
         path, readings = self.path, self._readings(self.rows)
         per_step = path.interpolate(self.terms.outflow * path.whole.mino[..., None], readings)
         samples_in_step = self.rows * np.diff(path.edges)[path.step_at(readings)]
-        return np.roll(per_step / samples_in_step[:, None], (self.rows - 1) // 2, axis=0)
+        return splines.in_time(per_step / samples_in_step[:, None])
