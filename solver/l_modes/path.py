@@ -146,7 +146,7 @@ class Path(Value):
 
     def _fraction(self, reading: Array) -> Array:
         fraction = (reading - self.clock.start) / (2 * np.pi)
-        return np.where((fraction < 0) | (fraction > 1), fraction % 1, fraction)
+        return np.asarray(np.where((fraction < 0) | (fraction > 1), fraction % 1, fraction))
 
     def step_at(self, reading: Array) -> Array:
         """Return the steps in which these readings of the clock fall."""
