@@ -25,6 +25,7 @@ _KEPT = 0.4  # of the change since the elements before, that is counted as the e
 _ROUGHEST = 0.1  # of the largest last terms. After the first time, elements with more than that grow twice as much
 _MOST_NODES = 96  # in one element
 _CUT_FALL = 8  # with each refinement, of the error that the harmonics which are left out may cause
+_WAVE_ROUNDING = 5e-14  # twenty times what the circular reference orbits show
 _ROUNDING = 3e-13  # of a block's weighted size. A change that is smaller, and has stopped falling, is rounding
 
 
@@ -58,6 +59,7 @@ def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
     harmonics = fine.harmonics
     in_the_harmonics = np.broadcast_arrays(left, fine.unsettled, harmonics.uncoupled * falloff, harmonics.too_weak)
     errors = np.array([error, *(problem.bound(sensitivity * size[:, None]) for size in in_the_harmonics)])
+    unseen = np.sum(in_the_harmonics, axis=0).max() / candidates.whole  # relative, and perhaps alike on both elements
     waves = readings[..., INFINITY].transpose(2, 0, 1)
     strong = (abs(waves).max(axis=(1, 2)) > problem.least_wave) & np.isin(harmonics.l, block.summed)
     return Terms(
@@ -68,7 +70,7 @@ def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
         outflow=after.outflow.sum(axis=2),
         lm=np.column_stack(np.broadcast_arrays(block.summed, block.m)),
         flux=after.flux,
-        flux_change=flux_change,
+        flux_change=flux_change + _flux_error(after.flux, unseen + _WAVE_ROUNDING),
         loss=after.loss,
         lmk=np.column_stack(np.broadcast_arrays(harmonics.l, block.m, harmonics.k))[strong],
         wave=waves[strong],
@@ -76,6 +78,12 @@ def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
         meridian=_meridian(fine),
         nodes=np.array([sum(fine.elements.counts)]),
     )
+
+
+def _flux_error(flux: Array, share: float) -> Array:
+    """Return the error of a flux[l, kind], if the wave at either end errs by this share of the two together."""
+    at_each_end = abs(flux).reshape(-1, 2, 2)
+    return np.asarray(2 * share * np.sqrt(at_each_end * at_each_end.sum(axis=-1, keepdims=True))).reshape(flux.shape)
 
 
 def _with_rounding(errors: Array, allowed: Array, rounding: Array) -> Array:

@@ -32,7 +32,7 @@ class Terms:
     # The rest are tables, with one row for each of the first array's.
     lm: Array  # an (l, m)
     flux: Array  # what it radiates in a period: [row, flux]
-    flux_change: Array  # since coarser elements
+    flux_change: Array  # since coarser elements, plus what the errors in the harmonics may add
     loss: Array  # of E and L in a period, from the force
 
     lmk: Array  # a harmonic that is strong enough for the waveform

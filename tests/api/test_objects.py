@@ -166,7 +166,6 @@ def test_advice_names_only_settings_that_the_run_accepts(kind):
         "grid.n_r": 64,
         "grid.n_theta": 16,
         "accuracy.tolerance": 1e-4,
-        "evolution.scheme": "mode-sum",
     }
     request = request_for({"a": 0.5} | KINDS[kind])
     work = blank_record(request).work
@@ -174,6 +173,9 @@ def test_advice_names_only_settings_that_the_run_accepts(kind):
     advice = " ".join([*recipe.remedies.values(), *work.savings, recipe.problem.method.remedy])
     keys = set(re.findall(rf"(?:{'|'.join(SECTIONS)})\.\w+", advice))
     assert len(keys) > 4
-    for key in keys:
+    for key in keys - {"evolution.scheme"}:
         blank_record(request.overriding({key: values[key]}))
+    assert "evolution.scheme" in keys
+    orbit = {name: value for name, value in KINDS[kind].items() if name in ("p", "e", "x", "v", "b")}
+    blank_record(request_for({"a": 0.5, "scheme": "mode-sum"} | orbit))
     assert ("converge" in recipe.second_opinion) == (kind != "unbound")

@@ -19,7 +19,10 @@ from .sizing import TableSizing
 from .tracks import Progress
 
 _MODE_SUM_WINS_BEYOND = 3  # a periapsis. `make bench` compares the schemes on such orbits
-_TRY_THE_MODE_SUM = f' On this orbit the mode sum is several times quicker: set evolution.scheme = "{MODE_SUM}".'
+_TRY_THE_MODE_SUM = (
+    f' On this orbit the mode sum is several times quicker: set evolution.scheme = "{MODE_SUM}", and keep only the '
+    "orbit and the tolerance."
+)
 
 
 class EffectiveSource(Progress):

@@ -17,7 +17,6 @@ from .progress import Progress
 SAMPLING_SHARE = 0.05  # of the tolerance. More samples cost nothing but the size of the result
 _BETWEEN_SAMPLES = 1.5  # the most that interpolation misses anywhere, over what it misses halfway between the samples
 _ROUNDINGS = 20  # of each l-mode's own size, for the parameters. The blocks measure their own
-_FLUX_ROUNDING = 1e-13  # twenty times what the circular reference orbits show
 _STEEPEST_FLUX = 12  # fluxes fall exponentially with l, and are continued as a power no steeper than this
 
 
@@ -168,10 +167,8 @@ class Budget:
             beyond = np.maximum(beyond, BLIND_FACTOR * np.repeat(self.observables.natural_scale[[1, 3]], 2))
         per_step = path.mino_weights.sum(axis=1)[:, None, None] * terms.outflow
         in_steps = abs(np.tensordot(HIGHEST_TERM, per_step, (0, 1))).sum(axis=0) / path.times[-1]
-        at_each_end = sizes.sum(axis=0).reshape(2, 2)  # a weak wave has the rounding of the strong one
-        rounding = _FLUX_ROUNDING * np.sqrt(at_each_end * at_each_end.sum(axis=1, keepdims=True)).ravel()
         uncovered = self.observables.flux_left_out([self._gains()])
-        return np.asarray(changes.sum(axis=0) + beyond + in_steps + rounding + uncovered)
+        return np.asarray(changes.sum(axis=0) + beyond + in_steps + uncovered)
 
     def _gains(self) -> Array:
         """Return what is radiated from each sample to the next, in the order of time: [sample, flux]."""
