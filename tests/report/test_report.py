@@ -93,5 +93,5 @@ def test_the_modes_figure_has_the_lines_that_its_caption_names(example, m_max):
     result = kerrforce.load(example[1], m_max=m_max)
     lines = [line for line in result.plot("modes", new_axes()).lines if line.get_linestyle() == "-"]
     slopes = [np.diff(np.log(line.get_ydata())) / np.diff(np.log(line.get_xdata())) for line in lines]
-    assert_allclose(np.ravel(slopes), [-4, -6, -8, -10])
+    assert_allclose(np.transpose(slopes) / [-4, -6, -8, -10], 1)
     assert all(line.get_label().startswith("$m^") for line in lines)
