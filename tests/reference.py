@@ -3,6 +3,7 @@
 import csv
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 DATA = Path(__file__).parent / "data"
@@ -67,6 +68,14 @@ def assert_agree(first, second, tolerance):
     gap = abs(values(first, phases) - values(second, phases)).max(axis=0)
     assert (gap <= np.add(first.error, second.error)).all()
     assert (gap < tolerance * scale(values(second), second.r.min())).all()
+
+
+def contents(folder):
+    """A run's datasets, but for the text of its config."""
+    found = {}
+    with h5py.File(folder / "modes.h5") as file:
+        file.visititems(lambda name, item: found.update({name: item[()]} if isinstance(item, h5py.Dataset) else {}))
+    return {name: value for name, value in found.items() if name != "config/given"}
 
 
 def table(folder):

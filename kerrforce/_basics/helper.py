@@ -37,7 +37,7 @@ class Helper:
         threading.Thread(target=self._listen, args=[command], daemon=True).start()
 
     def _listen(self, command: list[str]) -> None:
-        """Start the process, in a session of its own so that Ctrl-C spares it, and collect its answers."""
+        """Start the process, detached from the terminal so that Ctrl-C spares it, and collect its answers."""
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
         with (

@@ -16,13 +16,8 @@ EFFECTIVE_SOURCE, MODE_SUM = "effective-source", "mode-sum"
 OWN_KEYS = {
     EFFECTIVE_SOURCE: (
         *("source.order", "source.phases", "source.strands", "source.tube", "modes.m_max", "grid.n_r", "grid.n_theta"),
-        *(
-            "evolution.start",
-            "evolution.duration",
-            "evolution.courant",
-            "evolution.stepper",
-            "output.snapshot_interval",
-        ),
+        *("evolution.start", "evolution.duration", "evolution.courant", "evolution.stepper"),
+        "output.snapshot_interval",
     ),
     MODE_SUM: ("modes.l_max",),
 }

@@ -4,12 +4,11 @@ import csv
 import json
 import logging
 
-import h5py
 import numpy as np
 import pytest
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import DATA, assert_within, table
+from reference import DATA, assert_within, contents, table
 
 import kerrforce
 from kerrforce._api.runs import blank_record, request_for
@@ -23,13 +22,6 @@ KINDS = {
     "generic": {"p": 12, "e": 0.1, "x": 0.95},
     "unbound": {"v": 0.3, "b": 25, "l_max": 4},
 }
-
-
-def contents(folder):
-    found = {}
-    with h5py.File(folder / "modes.h5") as file:
-        file.visititems(lambda name, item: found.update({name: item[()]} if isinstance(item, h5py.Dataset) else {}))
-    return {name: value for name, value in found.items() if name != "config/given"}
 
 
 def options(settings):

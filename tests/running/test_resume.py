@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 import pytest
 from processes import launch, saved, wait_for_progress
+from reference import contents
 
 import kerrforce
 from kerrforce._schemes.effective_source import rounds
@@ -39,13 +40,6 @@ from kerrforce._running import runner
 runner.timed = lambda job, stop: (job(stop=stop), 3600.0)
 _cli.script()
 """
-
-
-def contents(folder):
-    found = {}
-    with h5py.File(folder / "modes.h5") as file:
-        file.visititems(lambda name, item: found.update({name: item[()]} if isinstance(item, h5py.Dataset) else {}))
-    return {name: value for name, value in found.items() if name != "config/given"}
 
 
 @pytest.fixture(scope="module", params=CONFIGS)

@@ -14,7 +14,7 @@ from kerrforce.source.sampling import splines
 
 from .progress import Progress
 
-SAMPLING_SHARE = 0.05  # of the tolerance. More samples cost nothing but the size of the result
+_SAMPLING_SHARE = 0.05  # of the tolerance. More samples cost nothing but the size of the result
 _BETWEEN_SAMPLES = 1.5  # the most that interpolation misses anywhere, over what it misses halfway between the samples
 _ROUNDINGS = 20  # of each l-mode's own size, for the parameters. The blocks measure their own
 _STEEPEST_FLUX = 12  # fluxes fall exponentially with l, and are continued as a power no steeper than this
@@ -55,7 +55,7 @@ class Budget:
             self.scale = self.observables.scale(self.force, blind=self.l_max == 0)
             self._between_samples = self._interpolation_error() if len(recipe.rows) > 1 else 0 * self.scale
             steps = self.relative(self.everywhere(self.step_errors))  # more samples would only resolve these errors
-            if self.relative(self._between_samples) <= max(SAMPLING_SHARE * self.tolerance, steps):
+            if self.relative(self._between_samples) <= max(_SAMPLING_SHARE * self.tolerance, steps):
                 break
 
     def relative(self, errors: Array) -> float:
