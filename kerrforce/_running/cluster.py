@@ -161,8 +161,13 @@ def _connect(scheduler: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError("A scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
+
+    class ClosedByUs(Client):  # type: ignore[misc,unused-ignore]
+        def __del__(self) -> None:
+            """Dask would close it here, which deadlocks if the garbage is collected while another client starts."""
+
     try:
-        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call,unused-ignore]
+        return ClosedByUs(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call,unused-ignore]
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {scheduler} ({error}). Check the address that `dask scheduler` printed."

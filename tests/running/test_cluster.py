@@ -1,5 +1,6 @@
 """A Dask scheduler and its workers, on this machine."""
 
+import gc
 import itertools
 import pickle
 import signal
@@ -302,9 +303,26 @@ def test_an_inclined_orbit_goes_from_a_stopped_run_to_a_cluster_with_the_same_bi
     assert remote.json["F_theta"] == cli(*words, "--out", "local", "--json").json["F_theta"]
 
 
+def test_the_mode_sum_has_the_same_bits_on_a_cluster(cluster):
+    cluster.add_workers(1)
+    settings = {"a": 0.5, "p": 10, "e": 0.1, "x": 0.95, "scheme": "mode-sum", "l_max": 3, "tail": 2, "tolerance": 0.1}
+    assert kerrforce.run(**settings, scheduler=cluster.address).to_dict() == kerrforce.run(**settings).to_dict()
+
+
 @pytest.mark.slow
 def test_a_table_is_the_same_on_a_cluster(cli, quick, cluster):
     quick.write_text(CRUDE_TABLE)
     cluster.add_workers(2)
     remote = cli("table", quick, "--out", "remote", "--json", "--scheduler", cluster.address, "--jobs", 8)
     assert remote.json["error"] == cli("table", quick, "--out", "local", "--json").json["error"]
+
+
+def test_collecting_a_client_that_never_connected_stops_no_loop(monkeypatch):
+    """Dask would deadlock if that happened while another client's loop was starting."""
+    stopped = []
+    gc.collect()
+    monkeypatch.setattr("distributed.utils.LoopRunner.stop", stopped.append)
+    with pytest.raises(kerrforce.InputError, match="No Dask scheduler answers"):
+        kerrforce.run(a=0, p=10, scheduler="junk")
+    gc.collect()
+    assert not stopped
