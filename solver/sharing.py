@@ -3,8 +3,8 @@
 import math
 import threading
 import uuid
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections import OrderedDict, deque
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -51,6 +51,12 @@ class Shared:
         value: Value = slot.value
         return value
 
+    def drop(self, keys: Iterable[Hashable]) -> None:
+        """Forget the values under any of these keys."""
+        with self._guard:
+            for key in keys:
+                self._slots.pop(key, None)
+
     def _trim(self) -> None:
         with self._guard:
             while self.limit < math.inf and len(self._slots) > self.least and self.nbytes > self.limit:
@@ -62,10 +68,14 @@ class RunCache:
 
     def __init__(self, name: str | None = None) -> None:
         self._name, self._guard = name or uuid.uuid4().hex, threading.Lock()
-        self.clear()
+        self._empty()
 
     def clear(self) -> None:
-        """Free the memory."""
+        """Free the memory. Other processes free their copies when another run sends them work."""
+        _ended.append(self._name)
+        self._empty()
+
+    def _empty(self) -> None:
         self.small = Shared()  # grids, timelines and punctures
         self.tables, self.geometry = Shared(_TABLE_BYTES), Shared(_GEOMETRY_BYTES)
         self._paused: dict[Hashable, Any] = {}
@@ -76,7 +86,7 @@ class RunCache:
         return self.small.nbytes + self.tables.nbytes + self.geometry.nbytes
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _in_this_process, (self._name,)
+        return _in_this_process, (self._name, set(_ended.copy()) - {self._name})
 
     def resume(self, key: Hashable) -> Any:
         """Take out an evolution that was paused under this key, or return None. Only one thread may use it."""
@@ -93,11 +103,13 @@ class RunCache:
                 del self._paused[next(iter(self._paused))]
 
 
+_ended: deque[str] = deque(maxlen=4)  # the names of this process's last runs
 _visiting = Shared()  # the caches of runs that another process is in charge of
 _hosts: set[int] = set()  # the threads that have served those
 
 
-def _in_this_process(name: str) -> RunCache:
+def _in_this_process(name: str, ended: set[str]) -> RunCache:
+    _visiting.drop(ended)
     _hosts.add(threading.get_ident())
     _visiting.limit = _VISITING_BYTES * len(_hosts)
     return _visiting.get(name, lambda: RunCache(name))

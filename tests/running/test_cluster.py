@@ -321,7 +321,7 @@ def test_collecting_a_client_that_never_connected_stops_no_loop(monkeypatch):
     """Dask would deadlock if that happened while another client's loop was starting."""
     stopped = []
     gc.collect()
-    monkeypatch.setattr("distributed.utils.LoopRunner.stop", stopped.append)
+    monkeypatch.setattr("distributed.utils.LoopRunner.stop", lambda runner: stopped.append(runner))
     with pytest.raises(kerrforce.InputError, match="No Dask scheduler answers"):
         kerrforce.run(a=0, p=10, scheduler="junk")
     gc.collect()

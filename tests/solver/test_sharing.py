@@ -1,13 +1,14 @@
 """Work and results that threads share."""
 
 import functools
+import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from kerrforce.solver.sharing import Chores, Shared
+from kerrforce.solver.sharing import Chores, RunCache, Shared
 from kerrforce.source.stopping import Interrupted, never
 
 
@@ -46,3 +47,16 @@ def test_the_last_values_are_kept_however_large():
     for key in "abc":
         shared.get(key, lambda: np.ones(1))
     assert [shared.get(key, lambda: np.zeros(1))[0] for key in "cba"] == [1, 1, 0]
+
+
+def test_another_process_keeps_a_runs_cache_until_that_has_ended():
+    def visit(cache):
+        return pickle.loads(pickle.dumps(cache))
+
+    first, second = RunCache(), RunCache()
+    copy = visit(first)
+    visit(second)
+    assert visit(first) is copy
+    first.clear()
+    visit(second)
+    assert visit(first) is not copy
