@@ -8,10 +8,10 @@ BIN = .venv/bin
 run: .venv/has-run
 	$(BIN)/kerrforce run configs/circular.toml
 
-test: .venv/has-test
+test: .venv/has-test .venv/pybhpt
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-test-slow: .venv/has-test
+test-slow: .venv/has-test .venv/pybhpt
 	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile
 
 # The quick tests, with every dependency at the least version that pyproject.toml allows.
@@ -35,6 +35,10 @@ docs: .venv/has-docs
 bench: .venv/has-bench .venv/release-0.2.0
 	$(BIN)/python -m compileall -q kerrforce regularization solver source
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks $(ONLY)
+
+# Some tests compare with it, and are skipped where it cannot be installed. Its own pin would hold numpy back.
+.venv/pybhpt: | $(BIN)/python
+	-$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --only-binary pybhpt pybhpt && touch $@
 
 # The last release, from this repository's history.
 .venv/release-0.2.0: | $(BIN)/python

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 from ._version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from ._api.fluxes import Fluxes
     from ._api.result import Result
-    from ._api.runs import load, run
+    from ._api.runs import fluxes, load, load_fluxes, run
     from ._studies.convergence import converge
     from ._studies.inspirals.inspiral import Inspiral
     from ._studies.sweep import sweep
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .source.errors import InputError, Unfinished
 
 __all__ = [
+    "Fluxes",
     "InputError",
     "Inspiral",
     "Particle",
@@ -32,7 +34,9 @@ __all__ = [
     "Unfinished",
     "__version__",
     "converge",
+    "fluxes",
     "load",
+    "load_fluxes",
     "load_table",
     "parameters",
     "regularize",
@@ -47,8 +51,9 @@ if not Path(__file__).with_name("source").is_dir():
 
 # Imported on first use, so that the command line starts at once.
 _MODULES = {
+    "._api.fluxes": ["Fluxes"],
     "._api.result": ["Result"],
-    "._api.runs": ["load", "run"],
+    "._api.runs": ["fluxes", "load", "load_fluxes", "run"],
     "._studies.convergence": ["converge"],
     "._studies.inspirals.inspiral": ["Inspiral"],
     "._studies.sweep": ["sweep"],

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from kerrforce.source.arrays import Array
+from kerrforce.source.orbits import BoundOrbit
 from kerrforce.source.sampling import Sampled
 
 
@@ -75,3 +76,25 @@ class Outcome:
     settling: list[Settling]
     meridian: Meridian
     frames: Callable[[Array, Array, int], tuple[Array, Array, Array]] | None  # as `waves.equatorial_frames`, if any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Harmonics:
+    """What a run of fluxes yields. It too describes the orbit that moves towards larger phi.
+
+    Each row is a spheroidal harmonic with m >= 0. The *ends* are the horizon and null infinity, and the *observables*
+    are the mean losses of E, L, Q, p, e and x.
+    """
+
+    field: str
+    spin: int  # its spin weight
+    orbit: BoundOrbit
+    sense: float  # -1 if the user's orbit is the mirror image
+    lmkn: Array
+    amplitude: Array  # [row, end]
+    amplitude_error: Array
+    quanta: Array  # the flux of energy over omega: [row, end]
+    errors: dict[str, Array]  # by cause: [end, observable]
+    scale: Array  # what those are relative to
+    tolerance: float
+    settings: dict[str, Any]  # as they were used, for people to read

@@ -10,13 +10,13 @@ import numpy as np
 from kerrforce.source.arrays import Array
 from kerrforce.source.kerr import Chart
 from kerrforce.source.orbits import BoundOrbit
+from kerrforce.source.orbits.actions import RATES
 from kerrforce.source.orbits.base import motion_through
 from kerrforce.source.sampling import Sampled
 
 from .meshes import Mesh
 from .values import as_force
 
-RATES = ("E", "L", "Q", "p", "e", "x")
 _MIRRORED = ("f_phi", "L_rate", "x_rate")
 
 

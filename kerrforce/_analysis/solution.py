@@ -12,7 +12,7 @@ from kerrforce.source.sampling import Sampled
 
 from .effects import Effects
 from .meshes import Mesh
-from .values import AnyForce, Balance, Encounter, Flux, Geodesic, Scattering, as_force, force_of
+from .values import AnyForce, Balance, Encounter, Flux, FluxByM, Geodesic, Scattering, as_force, force_of
 
 _COARSE = 2e-3  # twice the loosest default goal: a result with no tolerance that is worse gets a note
 
@@ -74,6 +74,11 @@ class Solution(ABC):
     def flux_time(self) -> float:
         """The time that the fluxes are given for."""
         return 1.0
+
+    @property
+    def flux_by_m(self) -> FluxByM:
+        signs = np.array([1, 1, self.sense, self.sense])
+        return FluxByM(*(self.flux_time * self.outcome.modes.fluxes * signs + 0.0).T)
 
     @property
     def force_by_mode(self) -> Array:

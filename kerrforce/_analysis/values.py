@@ -52,6 +52,15 @@ class Flux(NamedTuple):
     angular_momentum_infinity: float
 
 
+class FluxByM(NamedTuple):
+    """The same for each m >= 0, which holds m and -m together."""
+
+    energy_horizon: Array
+    energy_infinity: Array
+    angular_momentum_horizon: Array
+    angular_momentum_infinity: Array
+
+
 class Balance(NamedTuple):
     """One of those losses, found from the force and from the waves."""
 

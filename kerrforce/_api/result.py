@@ -49,6 +49,7 @@ class Result:
         )
         self.error, self.budget = solution.error, dict(solution.errors)
         self.flux, self.flux_error = solution.flux, solution.flux_error
+        self.flux_by_m = solution.flux_by_m
         self.scattering = deepcopy(solution.scattering)
 
     @property

@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from kerrforce import _schemes
-from kerrforce._analysis.solution import Solution
 from kerrforce._basics import arguments
 from kerrforce._basics.blas import one_blas_thread
 from kerrforce._basics.files import locked
 from kerrforce._config.kerrgeopy import kerrgeopy_elements
 from kerrforce._config.request import Request
-from kerrforce._config.schema import MODE_SUM
+from kerrforce._config.schema import FLUXES_ONLY, MODE_SUM
 from kerrforce._planning.forecast import Forecast
 from kerrforce._planning.planner import Planner, Policy
 from kerrforce._report import page
@@ -24,6 +23,7 @@ from kerrforce._storage.folder import Folder
 from kerrforce._storage.record import Record
 from kerrforce.source.errors import OutOfMemory
 
+from .fluxes import Fluxes
 from .result import Result
 
 log = logging.getLogger("kerrforce")
@@ -45,7 +45,40 @@ def run(
     `a=0.6`, `p=10` or `tolerance=1e-6` set or override any of its keys. Nothing is written unless `out`
     names a folder; a run found there is resumed, and one with other settings is replaced only with `force`.
     """
-    record = blank_record(request_for(config).overriding(settings))
+    result: Result = _computed(blank_record(request_for(config).overriding(settings)), out, jobs, scheduler, force)
+    return result
+
+
+def fluxes(
+    config: PathLike | Mapping[str, Any] | object | None = None,
+    *,
+    field: str | None = None,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    **settings: Any,
+) -> Fluxes:
+    """Compute the mean fluxes of a bound orbit, its harmonics and its waveform.
+
+    Args:
+        config: The path of a TOML file, a mapping of its sections, or a KerrGeoPy orbit.
+        field: "scalar" or "gravitational". Left out, it is the config's, or else "scalar".
+        out: A folder in which to save the run, with its report. A run found there is resumed.
+        jobs: How many modes to compute at once. Left out, one for each core.
+        scheduler: The address of a Dask scheduler that is to compute them.
+        force: Whether to replace a run in `out` that has other settings.
+        settings: Keys of the config, such as `a`, `p` in units of M, `e`, `x` and `tolerance`.
+
+    Returns:
+        The fluxes, with their errors.
+    """
+    record = blank_record(request_for(config).overriding(settings).with_a_field(field), or_fluxes=True)
+    found: Fluxes = _computed(record, out, jobs, scheduler, force)
+    return found
+
+
+def _computed(record: Record, out: PathLike | None, jobs: int | None, scheduler: str | None, force: bool) -> Any:
     folder, force = destination(out, force)
     with open_workers(jobs, scheduler) as workers:
         result = compute(record, workers, Control(), folder, force)
@@ -54,12 +87,27 @@ def run(
     return result
 
 
+def load_fluxes(path: PathLike) -> Fluxes:
+    """Return the fluxes that are saved in a folder, or in its modes.h5."""
+    record = stored_run(arguments.path("path", path)).load()
+    if not holds_fluxes(record):
+        raise arguments.refusal("path", path, "It holds a self-force: call kerrforce.load")
+    with one_blas_thread():
+        return Fluxes(record)
+
+
+def holds_fluxes(record: Record) -> bool:
+    return bool(record.work.settings.scheme == FLUXES_ONLY)
+
+
 def load(path: PathLike, *, tail: int | None = None, m_max: int | None = None, l_max: int | None = None) -> Result:
     """Rebuild a result from a run's folder or its modes.h5, perhaps with another last tail or fewer modes.
 
     The last mode is `m_max` for the effective source, and `l_max` for the mode sum, whose `m_max` is the same.
     """
     record = stored_run(arguments.path("path", path)).load()
+    if holds_fluxes(record):
+        raise arguments.refusal("path", path, "It holds fluxes, and no self-force: call kerrforce.load_fluxes")
     if l_max is not None and record.work.settings.scheme != MODE_SUM:
         raise arguments.refusal("l_max", l_max, "This run used the effective source, whose modes are by m: give m_max")
     if l_max is not None and m_max is not None:
@@ -83,8 +131,11 @@ def request_for(config: Any) -> Request:
     return Request().overriding(elements)
 
 
-def blank_record(request: Request) -> Record:
+def blank_record(request: Request, or_fluxes: bool = False) -> Record:
     """Return the record of a run that is still to begin. Every complaint about the request is made here."""
+    if not or_fluxes and (field := request.values.get("fluxes.field")) is not None:
+        remedy = "It asks for fluxes in place of the self-force: use `kerrforce fluxes`, or leave it out"
+        raise arguments.refusal("fluxes.field", field, remedy)
     work = _schemes.begin(request.check_single())  # first, since only checked values can be written out
     return Record(request.name, request.given, request.chosen, work)
 
@@ -111,9 +162,12 @@ def compute(
     control: Control,
     path: Path | None,
     force: bool = False,
-    write: Callable[[Solution, Path], object] | None = page.write_missing,
-) -> Result:
-    """Bring a run to its end. With a `path` it is saved and resumed there, and `write` adds its reports."""
+    write: Callable[[Any, Path], object] | None = page.write_missing,
+) -> Any:
+    """Bring a run to its end, and return its `Result` or its `Fluxes`.
+
+    With a `path` it is saved and resumed there, and `write` adds its reports.
+    """
     folder = Folder(path, _schemes.read) if path else None
     with locked(path) if path else contextlib.nullcontext():
         record = folder.begin(record, force) if folder else record
@@ -122,7 +176,7 @@ def compute(
             record.complete = True
             if folder:
                 folder.rewrite(record)
-        result = Result(record)
+        result = Fluxes(record) if holds_fluxes(record) else Result(record)
         if path and write:
             write(result._solution, path)
     return result

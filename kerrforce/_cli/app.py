@@ -18,8 +18,8 @@ from .terminal import BAD_INPUT, FAILED, UNFINISHED, Notes, escape_what_cannot_b
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # imports make many objects, and next to no garbage
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-_COMMANDS = runs.init, runs.run, runs.report, runs.plot, studies.converge, studies.sweep, studies.table
-for command in *_COMMANDS, inspirals.inspiral, tools.params, tools.regularize:
+_COMMANDS = runs.init, runs.run, runs.fluxes, runs.report, runs.plot, studies.converge, studies.sweep
+for command in *_COMMANDS, studies.table, inspirals.inspiral, tools.params, tools.regularize:
     app.command()(command)
 
 

@@ -37,6 +37,7 @@ WallLimit = Annotated[
 ]
 Shard = Annotated[str | None, Option(metavar="I/N", help="In a job array: do every Nth orbit, from I = 0.")]
 Force = Annotated[bool, Option("--force", help="Replace results that are already there.")]
+WithPage = Annotated[bool, Option("--report/--no-report", help="Whether to draw report.html.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 

@@ -1,4 +1,4 @@
-"""The commands for one run: init, run, report and plot."""
+"""The commands for one run: init, run, fluxes, report and plot."""
 
 import functools
 from importlib import resources
@@ -24,6 +24,7 @@ from .options import (
     RunFolder,
     Scheduler,
     WallLimit,
+    WithPage,
     expanded,
     request_from,
 )
@@ -31,7 +32,10 @@ from .supervision import supervised
 from .terminal import FAILED, print_json, print_table, say
 
 if TYPE_CHECKING:
+    from kerrforce._analysis.radiation import Radiation
     from kerrforce._analysis.solution import Solution
+    from kerrforce._config.request import Request
+    from kerrforce._running.control import Control
 
 _ROWS_SHOWN = 8  # of the force along the orbit
 _PRINT_DPI = 300
@@ -56,11 +60,16 @@ def init(example: Annotated[str, Argument(help="Which example.")] = "circular", 
     say(f"Wrote {path}. Next: kerrforce {command} {path}")
 
 
-def _show(solution: "Solution", as_json: bool) -> None:
-    from kerrforce._report import data, layouts
+def _show(solution: "Solution | Radiation", as_json: bool) -> None:
+    from kerrforce._analysis.radiation import Radiation
+    from kerrforce._report import data, layouts, radiation
 
     if as_json:
-        print_json(data.to_dict(solution))
+        print_json(radiation.to_dict(solution) if isinstance(solution, Radiation) else data.to_dict(solution))
+    elif isinstance(solution, Radiation):
+        print(radiation.title(solution))
+        for table in radiation.tables(solution).values():
+            print_table(table)
     else:
         print(layouts.title(solution))
         print_table(layouts.layout_of(solution).force(solution, _ROWS_SHOWN))
@@ -78,26 +87,83 @@ def run(
     scheduler: Scheduler = None,
     wall_limit: WallLimit = None,
     force: Force = False,
-    with_page: Annotated[bool, Option("--report/--no-report", help="Whether to draw report.html.")] = True,
+    with_page: WithPage = True,
     as_json: Json = False,
 ) -> None:
     """Evolve the modes and report the force. An unfinished run is resumed."""
     with supervised(wall_limit) as control:
         request = request_from(config, overrides)
-        request.check_single()  # before the slow imports
-        has_a_spare_core = supervision.owns_process and min(jobs or 2, available_cpus()) > 1
-        helper = Helper(_READY_TO_DRAW) if with_page and has_a_spare_core else None  # it loads while the modes run
-        from kerrforce._api.runs import blank_record, compute
-        from kerrforce._report import page
-        from kerrforce._running.workers import open_workers
+        solution, folder = _compute(request, False, out, jobs, scheduler, control, force, with_page)
+    _finish(solution, folder, with_page, as_json)
 
-        record, folder = blank_record(request), out or request.default_folder
-        write = functools.partial(page.write_missing, with_page=with_page, helper=helper)
-        with open_workers(jobs, scheduler) as workers:
-            result = compute(record, workers, control, folder, force, write)
-    _show(result._solution, as_json)
-    first, others = ("report.html", "selfforce.csv and modes.h5") if with_page else ("selfforce.csv", "modes.h5")
+
+def fluxes(
+    config: OptionalConfig = None,
+    field: Annotated[str | None, Option(help="scalar or gravitational. Default: the config's, or scalar.")] = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    wall_limit: WallLimit = None,
+    force: Force = False,
+    with_page: WithPage = True,
+    as_json: Json = False,
+) -> None:
+    """Compute the mean fluxes of a bound orbit, and its waves.
+
+    For example: kerrforce fluxes --field gravitational --set a=0.9 --set p=8 --set e=0.3
+    """
+    with supervised(wall_limit) as control:
+        request = request_from(config, overrides).with_a_field(field)
+        solution, folder = _compute(request, True, out, jobs, scheduler, control, force, with_page)
+    _finish(solution, folder, with_page, as_json)
+
+
+def _compute(
+    request: "Request",
+    of_fluxes: bool,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    control: "Control",
+    force: bool,
+    with_page: bool,
+) -> tuple["Solution | Radiation", Path]:
+    request.check_single()  # before the slow imports
+    has_a_spare_core = supervision.owns_process and min(jobs or 2, available_cpus()) > 1
+    helper = Helper(_READY_TO_DRAW) if with_page and has_a_spare_core else None  # it loads while the modes run
+    from kerrforce._api.runs import blank_record, compute
+    from kerrforce._report import page
+    from kerrforce._running.workers import open_workers
+
+    record, folder = blank_record(request, of_fluxes), out or request.default_folder
+    write = functools.partial(page.write_missing, with_page=with_page, helper=helper)
+    with open_workers(jobs, scheduler) as workers:
+        return compute(record, workers, control, folder, force, write)._solution, folder
+
+
+def _finish(solution: "Solution | Radiation", folder: Path, with_page: bool, as_json: bool) -> None:
+    from kerrforce._report.page import table_name
+
+    _show(solution, as_json)
+    table = f"{table_name(solution)}.csv"
+    first, others = ("report.html", f"{table} and modes.h5") if with_page else (table, "modes.h5")
     say(f"See {folder / first}, with {others} beside it.")
+
+
+def _stored(folder: Path, **cuts: int | None) -> tuple["Solution | Radiation", Path]:
+    """Return what a run holds, perhaps with fewer tails or modes, and its folder."""
+    from kerrforce._api.runs import holds_fluxes, load, load_fluxes, stored_run
+
+    stored = stored_run(folder)
+    if not holds_fluxes(stored.load()):
+        return load(folder, **cuts)._solution, stored.path
+    for name, last in cuts.items():
+        if last is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} {last} is for a self-force, and {folder} has fluxes. Leave it out."
+            )
+    return load_fluxes(folder)._solution, stored.path
 
 
 def report(
@@ -108,18 +174,16 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Rebuild the result from modes.h5. With --tail, --m-max or --l-max, the files get names of their own."""
-    from kerrforce._api.runs import load, stored_run
     from kerrforce._basics.blas import one_blas_thread
     from kerrforce._report import page
 
-    stored = stored_run(folder)
-    solution = load(folder, tail=tail, m_max=m_max, l_max=l_max)._solution
+    solution, folder = _stored(folder, tail=tail, m_max=m_max, l_max=l_max)
     suffix = "".join(
         f"-{name}{last}" for name, last in (("tail", tail), ("m", m_max), ("l", l_max)) if last is not None
     )
     _show(solution, as_json)
     with one_blas_thread():  # as in a run, so that the table has the same bits
-        say("Wrote {} and {}.".format(*page.write(solution, stored.path, suffix)))
+        say("Wrote {} and {}.".format(*page.write(solution, folder, suffix)))
 
 
 def plot(
@@ -129,7 +193,7 @@ def plot(
     force: Force = False,
 ) -> None:
     """Write each figure of a run to a file, and the animation if the run kept snapshots."""
-    from kerrforce._api.runs import load, stored_run
+    from kerrforce._analysis.solution import Solution
     from kerrforce._report.animation import animation
     from kerrforce._report.drawing import drawn, drawn_as_styled
     from kerrforce._report.figures import figures_of, image
@@ -137,9 +201,8 @@ def plot(
     kind = kind.lower()
     if kind not in ("pdf", "png"):
         raise InputError(f"--format {kind} is not known. Choose pdf or png.")
-    stored = stored_run(folder)
-    solution = load(folder)._solution
-    out = out or stored.path / ("figures" if solution.origin.complete else "figures-partial")
+    solution, folder = _stored(folder)
+    out = out or folder / ("figures" if solution.origin.complete else "figures-partial")
     paths, film = {name: out / f"{name}.{kind}" for name in figures_of(solution)}, out / "animation.gif"
     refuse_to_overwrite(paths.values(), force)
     make_folder(out)
@@ -148,7 +211,8 @@ def plot(
         if content := drawn_as_styled(name, functools.partial(image, solution, name, kind, _PRINT_DPI)):
             write_file(path, content)
         failed |= not content
-    if (force or not film.exists()) and (frames := drawn(film.name, lambda: animation(solution))):
+    wants_a_film = isinstance(solution, Solution) and (force or not film.exists())
+    if wants_a_film and (frames := drawn(film.name, functools.partial(animation, solution))):
         write_file(film, frames)
     if failed:
         raise typer.Exit(FAILED)

@@ -117,11 +117,20 @@ class Request:
 
     @property
     def default_folder(self) -> Path:
-        """It is named after the config's file, or with none after the orbit."""
+        """It is named after the config's file, or with none after the orbit. A field that was set apart is added."""
+        field = self.values.get("fluxes.field") if "fluxes.field" in self.overridden else None
+        ending = f"-{str(field).strip().lower()}" if field and not self.values.get("output.name") else ""
         if self.path or self.values.get("output.name"):
-            return Path("runs", on_disk(self.name))
+            return Path("runs", on_disk(self.name) + ending)
         elements = self.check().orbit.model_dump(exclude_defaults=True)
-        return Path("runs", "_".join(f"{name}={str(value).removesuffix('.0')}" for name, value in elements.items()))
+        name = "_".join(f"{name}={str(value).removesuffix('.0')}" for name, value in elements.items())
+        return Path("runs", name + ending)
+
+    def with_a_field(self, field: Any = None) -> Self:
+        """Return a request for fluxes: those of this field, or else of the config's, or else the scalar's."""
+        if field is None and self.values.get("fluxes.field") is not None:
+            return self
+        return self.overriding({"fluxes.field": "scalar" if field is None else field})
 
     @property
     def chosen(self) -> frozenset[str]:

@@ -13,6 +13,7 @@ MOST_PHASES, MOST_STRANDS = 1024, 255
 _NARROWEST = 0.001  # range of a table. Its orbits are rounded to six decimals
 
 EFFECTIVE_SOURCE, MODE_SUM = "effective-source", "mode-sum"
+FLUXES_ONLY = "fluxes"  # stands in for the scheme in a stored run that has no force
 OWN_KEYS = {
     EFFECTIVE_SOURCE: (
         *("source.order", "source.phases", "source.strands", "source.tube", "modes.m_max", "grid.n_r", "grid.n_theta"),
@@ -149,6 +150,10 @@ class AccuracySettings(_Section):
     tolerance: Annotated[Number, Field(ge=1e-14, le=0.5)] | None = None
 
 
+class FluxSettings(_Section):
+    field: Annotated[Literal["scalar", "gravitational"], BeforeValidator(_word)] | None = None
+
+
 class OutputSettings(_Section):
     name: Annotated[str, AfterValidator(_folder_name)] | None = None
     snapshot_interval: Annotated[Number, Field(gt=0)] | None = None
@@ -169,6 +174,7 @@ class Config(_Section):
     grid: GridSettings = GridSettings()
     evolution: EvolutionSettings = EvolutionSettings()
     accuracy: AccuracySettings = AccuracySettings()
+    fluxes: FluxSettings = FluxSettings()
     output: OutputSettings = OutputSettings()
 
     def given(self, keys: Iterable[str]) -> dict[str, Any]:

@@ -4,9 +4,10 @@ import dataclasses
 import math
 from typing import Any
 
-from kerrforce._analysis.effects import RATES, EffectValues
+from kerrforce._analysis.effects import EffectValues
 from kerrforce._analysis.passage import Unbound
 from kerrforce._analysis.solution import Solution
+from kerrforce.source.orbits.actions import RATES
 
 
 def rates(solution: Solution) -> dict[str, Any]:

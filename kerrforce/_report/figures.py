@@ -4,12 +4,14 @@ import contextlib
 import functools
 import threading
 
+from kerrforce._analysis.radiation import Radiation
 from kerrforce._analysis.solution import Solution
 from kerrforce._basics import arguments
 from kerrforce._basics.helper import Declined, Helper
 from kerrforce._config.schema import MODE_SUM
 from kerrforce.source.stopping import Stop, never
 
+from . import radiation_figures
 from .drawing import DPI, Axes, Figure, drawn, new_axes, rendered
 from .layouts import layout_of
 
@@ -26,13 +28,15 @@ _OWN_CAPTIONS = {
 }
 
 
-def figures_of(solution: Solution) -> dict[str, Figure]:
+def figures_of(solution: Solution | Radiation) -> dict[str, Figure]:
     """Return the figures of a solution's kind of orbit, with the captions that suit its scheme."""
+    if isinstance(solution, Radiation):
+        return radiation_figures.FIGURES
     captions, figures = _OWN_CAPTIONS.get(solution.outcome.scheme, {}), layout_of(solution).figures
     return {name: figure._replace(caption=captions.get(name, figure.caption)) for name, figure in figures.items()}
 
 
-def draw(solution: Solution, name: str, ax: Axes | None = None) -> Axes:
+def draw(solution: Solution | Radiation, name: str, ax: Axes | None = None) -> Axes:
     import matplotlib.axes
 
     name = arguments.word("figure", name, figures_of(solution))
@@ -46,16 +50,16 @@ def draw(solution: Solution, name: str, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def image(solution: Solution, name: str, kind: str, dpi: int) -> bytes:
+def image(solution: Solution | Radiation, name: str, kind: str, dpi: int) -> bytes:
     return rendered(draw(solution, name, new_axes()), kind, dpi)
 
 
-def for_a_page(solution: Solution, name: str, stop: Stop = never) -> bytes | None:
+def for_a_page(solution: Solution | Radiation, name: str, stop: Stop = never) -> bytes | None:
     """Return a figure as a PNG in the default style, or None if it cannot be drawn."""
     return drawn(name, lambda: image(solution, name, "png", DPI))
 
 
-def all_for_a_page(solution: Solution, helper: Helper | None) -> dict[str, bytes | None]:
+def all_for_a_page(solution: Solution | Radiation, helper: Helper | None) -> dict[str, bytes | None]:
     """Return every figure as a PNG. A helper draws from the first on, while this process begins with the last."""
     left, images = list(figures_of(solution)), {}
 

@@ -1,4 +1,4 @@
-"""report.html, and selfforce.csv beside it."""
+"""report.html, and the CSV file beside it."""
 
 import base64
 import dataclasses
@@ -8,12 +8,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from kerrforce._analysis.radiation import Radiation
 from kerrforce._analysis.solution import Solution
 from kerrforce._basics.files import write_file
 from kerrforce._basics.helper import Helper
 from kerrforce._version import VERSION
 
-from . import data, layouts
+from . import data, layouts, radiation
 from .drawing import Figure
 from .figures import all_for_a_page, figures_of
 
@@ -48,34 +49,51 @@ def embedded(figures: Mapping[str, Figure], images: Mapping[str, bytes | None]) 
     }
 
 
-def html(solution: Solution, helper: Helper | None = None) -> str:
+def html(solution: Solution | Radiation, helper: Helper | None = None) -> str:
     """Return the page. A helper shares the drawing."""
+    common = {
+        "figures": embedded(figures_of(solution), all_for_a_page(solution, helper)),
+        "orbit": dataclasses.asdict(solution.orbit),
+        "given": solution.origin.given.strip(),
+        "computed_by": ", then ".join(solution.origin.versions),
+    }
+    if isinstance(solution, Radiation):
+        own = {"title": radiation.title(solution), "tables": radiation.tables(solution)}
+        return filled("fluxes.html", solution=solution, settings=solution.found.settings, **own, **common)
     versions = {"kerrforce": VERSION, "Python": platform.python_version()}
     return _render(
         solution,
         only_card=False,
-        figures=embedded(figures_of(solution), all_for_a_page(solution, helper)),
         tables=layouts.tables(solution),
-        orbit=dataclasses.asdict(solution.orbit),
-        given=solution.origin.given.strip(),
         settings=solution.outcome.settings,
-        computed_by=", then ".join(solution.origin.versions),
         versions=versions | {name: version(name) for name in ("numpy", "scipy", "numba", "h5py")},
+        **common,
     )
 
 
-def write(solution: Solution, folder: Path, suffix: str = "") -> tuple[Path, Path]:
+def table_name(solution: Solution | Radiation) -> str:
+    """Return that of the CSV file, without its ending."""
+    return "harmonics" if isinstance(solution, Radiation) else "selfforce"
+
+
+def _csv(solution: Solution | Radiation) -> str:
+    return radiation.to_csv(solution) if isinstance(solution, Radiation) else data.to_csv(solution)
+
+
+def write(solution: Solution | Radiation, folder: Path, suffix: str = "") -> tuple[Path, Path]:
     """Write the table and the page, and return their paths. A partial result never takes the place of a whole one."""
     suffix += "" if solution.origin.complete else "-partial"
-    table, report = folder / f"selfforce{suffix}.csv", folder / f"report{suffix}.html"
-    write_file(table, data.to_csv(solution))
+    table, report = folder / f"{table_name(solution)}{suffix}.csv", folder / f"report{suffix}.html"
+    write_file(table, _csv(solution))
     write_file(report, html(solution))
     return table, report
 
 
-def write_missing(solution: Solution, folder: Path, with_page: bool = True, helper: Helper | None = None) -> None:
+def write_missing(
+    solution: Solution | Radiation, folder: Path, with_page: bool = True, helper: Helper | None = None
+) -> None:
     """Write whichever of the table and the page a finished run's folder lacks."""
-    if not (table := folder / "selfforce.csv").exists():
-        write_file(table, data.to_csv(solution))
+    if not (table := folder / f"{table_name(solution)}.csv").exists():
+        write_file(table, _csv(solution))
     if with_page and not (report := folder / "report.html").exists():
         write_file(report, html(solution, helper))

@@ -4,10 +4,10 @@ import dataclasses
 import math
 from typing import NamedTuple
 
-from kerrforce._analysis.effects import RATES
 from kerrforce._analysis.passage import Unbound
 from kerrforce._analysis.solution import Solution
 from kerrforce.source.arrays import Array
+from kerrforce.source.orbits.actions import RATES
 from kerrforce.source.orbits.base import QUANTITIES
 
 SYMBOLS = dict(zip(QUANTITIES, (r"\Phi^R", "F_t", "F_r", r"F_\varphi", r"F_\theta"), strict=True))

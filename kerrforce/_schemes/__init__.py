@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, Protocol
 
-from kerrforce._config.schema import EFFECTIVE_SOURCE, MODE_SUM, OWN_KEYS, Config
+from kerrforce._config.schema import EFFECTIVE_SOURCE, FLUXES_ONLY, MODE_SUM, OWN_KEYS, Config
 from kerrforce._outcome import Outcome
 from kerrforce._planning.planner import Policy
 from kerrforce._storage.hdf5 import UnknownSetting
@@ -35,6 +35,13 @@ class Work(Stored, Protocol):
 _SCHEMES: dict[str, Any] = {EFFECTIVE_SOURCE: EffectiveSource, MODE_SUM: ModeSum}
 
 
+def _flux_run() -> Any:
+    """Return the class of a run of fluxes. It is like a scheme's, but has `harmonics` in place of `outcome`."""
+    from .fluxes.work import FluxRun  # its imports would slow a short run of the force
+
+    return FluxRun
+
+
 def _chosen_scheme(config: Config) -> str:
     """Return the scheme that a config asks for. If it names none, that is the effective source wherever possible."""
     if config.evolution.scheme == MODE_SUM or not (refusal := out_of_reach(config)):
@@ -48,6 +55,8 @@ def _chosen_scheme(config: Config) -> str:
 
 def begin(config: Config) -> Work:
     """Return the work on a config, with nothing computed. Every complaint that is left is made here."""
+    if config.fluxes.field:
+        return _flux_run().begin(config)  # type: ignore[no-any-return]
     scheme = _chosen_scheme(config)
     for other in _SCHEMES.keys() - {scheme}:
         for key, value in config.given(OWN_KEYS[other]).items():
@@ -61,7 +70,7 @@ def begin(config: Config) -> Work:
 
 def read(file: Any, settings: dict[str, Any], version: int) -> Work:
     """Return the work that an open HDF5 file holds."""
-    if (scheme := settings.get("scheme", EFFECTIVE_SOURCE)) not in _SCHEMES:
+    if (scheme := settings.get("scheme", EFFECTIVE_SOURCE)) not in (*_SCHEMES, FLUXES_ONLY):
         raise UnknownSetting(f"scheme = {scheme}")
-    work: Work = _SCHEMES[scheme].read(file, settings, version)
+    work: Work = (_flux_run() if scheme == FLUXES_ONLY else _SCHEMES[scheme]).read(file, settings, version)
     return work

@@ -25,7 +25,7 @@ class Folder:
     def __init__(self, path: Path, read_work: hdf5.Reader, modes: str = "modes.h5") -> None:
         self._read_work = read_work
         self.path, self.modes, self._work = path, path / modes, path / "checkpoints"
-        self.table, self.page = path / "selfforce.csv", path / "report.html"
+        self._reports = [path / name for name in ("selfforce.csv", "harmonics.csv", "report.html")]
 
     @classmethod
     def find(cls, path: Path, read_work: hdf5.Reader) -> Self:
@@ -65,7 +65,7 @@ class Folder:
         `force` replaces what is there, unless that is unfinished work with the same settings.
         """
         if not self.modes.exists():
-            refuse_to_overwrite([self.table, self.page], force)
+            refuse_to_overwrite(self._reports, force)
             return self._replace(wanted)
         try:
             found = self.load()
@@ -111,7 +111,7 @@ class Folder:
 
     def _remove_reports(self) -> None:
         """Remove the old results, which would pass for those of the run that is starting."""
-        for stale in self.table, self.page:
+        for stale in self._reports:
             stale.unlink(missing_ok=True)
 
     def checkpoint(self, record: Record, parts: Iterable[str]) -> None:

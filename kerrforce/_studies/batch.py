@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from kerrforce._api.result import Result
 from kerrforce._api.runs import compute, stored_run
 from kerrforce._basics.blas import one_blas_thread
 from kerrforce._basics.files import Busy, locked, make_folder
@@ -60,8 +59,8 @@ def outcomes(
             raise
 
 
-def result_of(record: Record, path: Path | None, workers: Workers, control: Control) -> Result | None:
-    """Compute one orbit, or resume it. Return None if it is still to finish. A damaged run is computed again."""
+def result_of(record: Record, path: Path | None, workers: Workers, control: Control) -> Any:
+    """Compute one orbit, or resume it. Return its result, or None if it is still to finish. A damaged run is done again."""
     fresh = path is not None and not (path / "modes.h5").exists()
     try:
         return compute(record, workers, control, path, fresh, write=None)

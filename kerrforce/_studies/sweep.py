@@ -40,7 +40,8 @@ def sweep(
 ) -> xarray.Dataset:
     """One run for each combination of the lists under [sweep], as the table of sweep.h5.
 
-    The arguments are those of `run`. The lists may also come as a keyword, as in `sweep={"p": [6, 8]}`.
+    With a `field` it computes fluxes, and otherwise the self-force. The arguments are those of `run`.
+    The lists may also come as a keyword, as in `sweep={"p": [6, 8]}`.
     """
     runs, (folder, force) = Sweep.of(request_for(config).overriding(settings)), destination(out, force)
     with open_workers(jobs, scheduler) as workers:
@@ -138,7 +139,7 @@ class Sweep:
         request = self.base.overriding(point)
         try:
             try:
-                record = blank_record(request)
+                record = blank_record(request, or_fluxes=True)
             except InputError as error:
                 return failed_row(request.values, point, str(error))
             result = batch.result_of(record, path, workers, control)

@@ -9,18 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray
 
+from kerrforce._analysis.radiation import SixFluxes
+from kerrforce._api.fluxes import Fluxes
 from kerrforce._api.result import Result
 from kerrforce._basics.files import csv_text, write_file
 from kerrforce._report.drawing import drawn, rendered
 from kerrforce._report.layouts import layout_of
 from kerrforce._report.summary import SYMBOLS
 from kerrforce._version import VERSION
+from kerrforce.source.orbits.actions import RATES
 from kerrforce.source.orbits.base import FLUXES, Orbit
 
 QUANTITIES = Orbit.quantities
 Row = dict[str, Any]
 FORMAT_VERSION = 2  # it adds the errors of the rates to version 1
-_TEXT_SETTINGS = ("output.name", "evolution.scheme", "evolution.start", "evolution.stepper")
+_TEXT_SETTINGS = ("output.name", "evolution.scheme", "evolution.start", "evolution.stepper", "fluxes.field")
 _RATES = ("mean_E_rate", "mean_L_rate", "mean_p_rate", "mean_e_rate")
 _NUMBERS = (*"apex", *QUANTITIES, *(f"{name}_error" for name in QUANTITIES), *FLUXES, *_RATES, "E", "L", "m_max")
 _TEXTS = ("status", "reason", "folder")
@@ -28,14 +31,23 @@ _TEXTS = ("status", "reason", "folder")
 _RATE_ERRORS = tuple(f"{name}_error" for name in _RATES)
 _POLAR_RATES = ("mean_Q_rate", "mean_x_rate")
 _POLAR = ("Q", *(name + ending for name in ("F_theta", *_POLAR_RATES) for ending in ("", "_error")))
+_OF_FLUXES = (
+    *"apexELQ",
+    *(name + ending for name in (*SixFluxes._fields, *_RATES, *_POLAR_RATES) for ending in ("", "_error")),
+)
 
 
 class _Plots(NamedTuple):
     elements: tuple[str, ...]  # of the orbit, against which there may be a plot
-    panels: dict[str, str]  # the columns that are plotted beside the force, with their labels
+    panels: dict[str, str]  # the columns that are plotted beside any force, with their labels
 
 
 _PLOTS = {  # the first whose key is one of a sweep's columns is used
+    "carter_infinity": _Plots(
+        tuple("apex"),
+        {name: name.replace("_", " ") for name in SixFluxes._fields[:4]}
+        | {f"mean_{name}_rate": f"mean $d{name}/dt$" for name in "pe"},
+    ),
     "angle": _Plots(tuple("avbx"), {f"angle_{part}": f"{part} correction" for part in ("conservative", "dissipative")}),
     "F_theta": _Plots(tuple("apex"), {"F_theta": r"$F_\theta$ at $\chi = \psi = 0$", "mean_x_rate": "mean $dx/dt$"}),
     "status": _Plots(tuple("apex"), {}),
@@ -49,15 +61,27 @@ def _number(value: Any) -> float:
         return math.nan
 
 
-def _row(point: dict[str, Any], **values: Any) -> Row:
+def _row(point: dict[str, Any], of_fluxes: bool = False, **values: Any) -> Row:
     swept = {key: value for key, value in point.items() if not key.startswith("orbit.")}
     others = {key: str(value) if key in _TEXT_SETTINGS else _number(value) for key, value in swept.items()}
+    if of_fluxes:
+        return dict.fromkeys(_OF_FLUXES, math.nan) | dict.fromkeys(("field", *_TEXTS), "") | others | values
     blank = dict.fromkeys(_NUMBERS, math.nan) | dict.fromkeys(_TEXTS, "")
     return blank | others | dict.fromkeys(_RATE_ERRORS + _POLAR, math.nan) | values
 
 
-def finished_row(result: Result, point: dict[str, Any], folder: str) -> Row:
+def _flux_row(found: Fluxes, point: dict[str, Any], folder: str) -> Row:
+    values = {name: getattr(found.orbit, name) for name in "apexELQ"}
+    for ending, flux, rates in ("", found.flux, found.rates), ("_error", found.flux_error, found.rates.error):
+        values |= {name + ending: value for name, value in flux._asdict().items()}
+        values |= {f"mean_{name}_rate{ending}": getattr(rates, name) for name in RATES}
+    return _row(point, True, **values, field=found.field, status="done", reason=" ".join(found.notes), folder=folder)
+
+
+def finished_row(result: Result | Fluxes, point: dict[str, Any], folder: str) -> Row:
     """The force is given at periapsis, with psi = 0. An unbound orbit has more columns, and no mean rates."""
+    if isinstance(result, Fluxes):
+        return _flux_row(result, point, folder)
     solution = result._solution
     outcome = layout_of(solution).sweep_columns(solution)
     force = dict(zip(solution.quantities, solution.force[solution.mesh.periapsis].tolist(), strict=True))
@@ -80,13 +104,13 @@ def failed_row(settings: dict[str, Any], point: dict[str, Any], reason: str) -> 
     defaults: Row = {"v": None, "b": None} if "orbit.v" in settings else {"p": settings.get("orbit.r0"), "e": 0}
     defaults = {"a": None, "x": 1} | defaults
     elements = {name: _number(settings.get(f"orbit.{name}", value)) for name, value in defaults.items()}
-    return _row(point, **elements, status="failed", reason=reason)
+    return _row(point, settings.get("fluxes.field") is not None, **elements, status="failed", reason=reason)
 
 
 def _columns(rows: list[Row]) -> dict[str, list[Any]]:
-    """A setting that only some runs have is blank in the others. An equatorial sweep has no polar columns."""
+    """A setting that only some runs have is blank in the others. An equatorial sweep of the force has no polar columns."""
     names = dict.fromkeys(name for row in rows for name in row)
-    if not any(abs(row["x"]) < 1 for row in rows):
+    if not any(abs(row["x"]) < 1 or "field" in row for row in rows):
         names = {name: None for name in names if name not in _POLAR}
     return {name: [row.get(name, "" if name in _TEXT_SETTINGS else math.nan) for row in rows] for name in names}
 
@@ -131,7 +155,7 @@ def _plot(columns: dict[str, Any], swept: str, others: list[str], panels: dict[s
         lines.setdefault(", ".join(f"{name} = {columns[name][i]}" for name in others), []).append(int(i))
     figure = Figure(figsize=(10, 6.5), layout="constrained")
     labels = {name: f"${SYMBOLS[name]}$" + (" at periapsis" if columns["e"].any() else "") for name in QUANTITIES}
-    labels |= panels
+    labels = {name: label for name, label in labels.items() if name in columns} | panels
     for ax, name in zip(figure.subplots(2, len(labels) // 2).T.flat, labels, strict=True):
         if len(lines) > 30:
             ax.plot(columns[swept], columns[name], ".")

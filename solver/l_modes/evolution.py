@@ -19,13 +19,13 @@ from .elements import Elements
 from .harmonics import Block, Harmonics
 from .layout import INFINITY, PSI
 from .problem import Problem
+from .stages import packed, unpacked
 from .stepper import HarmonicStepper
 
 # Shares of the error that a block may keep. The change between two sets of elements sees both, so they are small.
 _ITERATION_SHARE, _SETTLING_SHARE = 0.2, 0.4
 _ROUGH_START = 1e-5  # the iteration's tolerance for a steady start, whose transient is larger still
 _SAFETY = 2  # on the change from one period to the next, which bounds the transient if that halves in a period
-_SLOWEST_L = 2  # up to this l there are power-law tails, whose size shows only once a period has been accelerated
 _MOST_PERIODS = 40
 _GUESS_ROOM = 100e6  # bytes
 
@@ -55,9 +55,7 @@ class Evolution:
     def __post_init__(self) -> None:
         problem = self.problem
         self.stepper = HarmonicStepper(self.elements, self.harmonics, functools.partial(problem.steps, self.elements))
-        # In each step, the share of what the block is allowed that a unit error would use.
-        self.shares = (problem.sensitivity(self.block) / problem.allowed_in_steps).max(axis=1)
-        self.state = self.stepper.no_field
+        self.shares, self.state = problem.shares(self.block), self.stepper.no_field
 
     def steady(self, tolerance: float, guess: Array | None = None) -> Step:
         """Solve for the field that is steady at the start, and make that the state.
@@ -103,6 +101,8 @@ class Evolution:
         tau = self.driver.period * path.times[-1] + path.times[(span.place >> span.halvings) + 1]
         self.history.append((tau, span, step.dense[-1, :, PSI].copy()))
         self.driver.move_on(step)
+        if not self.driver.span.place:
+            self.state = self.driver.state
         return before, self.taken[span]
 
     def keep(self, span: Span, step: Step) -> None:
@@ -113,6 +113,21 @@ class Evolution:
         _, convert = self.stepper.converters(coarser.stepper)
         guesses = {span: convert(coarser.guesses.pop(span)) for span in list(coarser.guesses)}
         self.driver.take_over(coarser.driver, guesses)
+
+    def resume_on_other_steps(self, coarser: "Evolution") -> None:
+        """Start from where a period began on coarser elements and longer steps, with guesses from its last steps."""
+        convert_state, convert_guess = self.stepper.converters(coarser.stepper)
+        self.state, path = convert_state(coarser.state), self.problem.path
+        self.start(PeriodicDriver)
+        self.driver.period = 1
+        if coarser.guesses.keys() == {Span(0, step) for step in range(coarser.problem.path.steps)}:
+            changes = np.array([unpacked(coarser.guesses[span]) for span in sorted(coarser.guesses)])
+            ends = np.array([coarser.taken[span].psi for span in sorted(coarser.guesses)])
+            at_points = np.insert(changes, 0, 0, axis=-1) + (ends - changes[..., -1])[..., None]
+            by_point = np.ascontiguousarray(np.moveaxis(at_points, -1, 1))
+            for step, readings in enumerate(path.whole.reading):
+                psi = np.moveaxis(coarser.problem.path.interpolate(by_point, readings), 0, -1)
+                self.driver.keep_guess(Span(0, step), convert_guess(packed(psi[..., 1:] - psi[..., :1])))
 
     def _failure(self, tau: float) -> NotFinite:
         where = f"m = {self.block.m} and l up to {self.block.last}, at tau = {tau:.0f}"
@@ -144,7 +159,9 @@ def steady(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
 
 def periodic(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
     """Evolve a block until it repeats, from a steady field at apoapsis or from where coarser elements have left it."""
-    if coarser:
+    if coarser and coarser.problem.path != evolution.problem.path:
+        evolution.resume_on_other_steps(coarser)
+    elif coarser:
         convert, _ = evolution.stepper.converters(coarser.stepper)
         evolution.state = convert(coarser.driver.state)
         evolution.start(PeriodicDriver)
@@ -166,20 +183,21 @@ def _give_mean_charge(evolution: Evolution) -> None:
 
 
 def _settle(evolution: Evolution) -> None:
-    """Go on until the whole field is as it was a period ago, or has been so at the particle for a whole period."""
-    driver, weights = evolution.driver, evolution.harmonics.coupled.weights
+    """Go on until the whole field is as it was a period ago, or has been so where it is read for a whole period."""
+    problem, driver, weights = evolution.problem, evolution.driver, evolution.harmonics.coupled.weights
     allowed = _SETTLING_SHARE / evolution.shares.max()
-    earliest = driver.period + (3 if evolution.block.summed[0] <= _SLOWEST_L else 1)
+    earliest = driver.period + (3 if evolution.block.summed[0] <= problem.slowest_l else 1)
     changes: list[float] = []
     while driver.period < _MOST_PERIODS:
         before, now = evolution.advance()
         if before is None:
             changes.clear()
             continue
+        where_read = abs(now.readings[-1][:, problem.watched] - before.readings[-1][:, problem.watched]).max(axis=1)
         everywhere = float(weights @ abs(now.psi - before.psi).max(axis=1))
-        changes.append(float(weights @ abs(now.readings[-1, :, PSI] - before.readings[-1, :, PSI])))
-        at_particle = max(changes[-len(driver.spans) :]) if len(changes) >= len(driver.spans) else math.inf
-        evolution.unsettled = _SAFETY * min(everywhere, at_particle)
+        changes.append(float(weights @ where_read))
+        for_a_period = max(changes[-len(driver.spans) :]) if len(changes) >= len(driver.spans) else math.inf
+        evolution.unsettled = _SAFETY * min(everywhere, for_a_period)
         settled = evolution.unsettled <= max(allowed, _SAFETY * (now.left + before.left))
         if settled and driver.period >= earliest and all(span in evolution.taken for span in driver.spans):
             return

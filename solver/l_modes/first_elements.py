@@ -32,10 +32,8 @@ _NODES, _NODES_PER_DIGIT = 5, 0.9  # for the waves and the metric, where the har
 
 def first_elements(path: Path, first: int, last: int, digits: int) -> Elements:
     """Return elements on which the harmonics from the first l to the last should have about this many digits."""
-    now = path.whole
-    speed = (abs(now.r_rate) / (path.clock.orbit.E * now.r**2)).max()
-    steepest = (last + 1) * (1 + speed) / (1 - speed)  # ahead of the particle
-    probe, r_p = _layout(path, steepest), np.geomspace(now.r.min(), now.r.max(), _PROBE_RADII)
+    now, steepest = path.whole, _steepest(path, last)
+    probe, r_p = element_layout(path, last), np.geomspace(now.r.min(), now.r.max(), _PROBE_RADII)
     r = probe.radii(r_p)[0]
     x = np.log(r - 1 + np.sqrt(abs(r * r - 2 * r + probe.a**2)))
     x_p, x_horizon = x[:, probe.nodes.particle, None], math.log(horizon(probe.a) - 1)
@@ -52,9 +50,15 @@ def first_elements(path: Path, first: int, last: int, digits: int) -> Elements:
     return probe.with_counts(tuple(counts))
 
 
-def _layout(path: Path, steepest: float) -> Elements:
-    """Return elements that suit harmonics as steep as this power of r. They have more nodes than they need."""
-    now, plus = path.whole, horizon(path.chart.a)
+def _steepest(path: Path, l: int) -> float:
+    """Return the power of r with which a harmonic falls ahead of the particle."""
+    speed = (abs(path.whole.r_rate) / (path.clock.orbit.E * path.whole.r**2)).max()
+    return float((l + 1) * (1 + speed) / (1 - speed))
+
+
+def element_layout(path: Path, last: int) -> Elements:
+    """Return elements that suit harmonics up to this l. They have more nodes than they need."""
+    now, plus, steepest = path.whole, horizon(path.chart.a), _steepest(path, last)
     nearest, farthest = float(now.r.min()), float(now.r.max())
     throat, near = _THROAT * math.sqrt(2 * (plus - 1) * plus), min(_NEAR / steepest, _WIDEST)
     inner = round(math.log2(math.log(1 + (farthest - plus) / throat) / near))

@@ -16,8 +16,8 @@ from . import layout, stages
 from .stages import PARTS, constant, entry, inverse, load, plus_product, store, times_i
 
 # The diagonal terms. With x for the slope in time, their sum is
-#     (inertia + sin^2 flat) x^2 + (friction + i m twist) x + mass + i m torque - m^2 pp - l (l + 1) area.
-INERTIA, FLAT, FRICTION, TWIST, MASS, TORQUE, PP, AREA = range(8)
+#     (inertia + sin^2 flat) x^2 + (friction + i m twist + i cos tilt) x + mass + i m torque - m^2 pp + laplacian area.
+INERTIA, FLAT, FRICTION, TWIST, TILT, MASS, TORQUE, PP, AREA = range(9)
 
 _ZERO = np.float32(0)
 
@@ -30,7 +30,7 @@ def _fill(frozen: Any, block: Any, w: int, first: int, n: int, factors: Array, o
     matrices, terms, m, zero = frozen.matrices, frozen.diagonal, np.float32(block.m), constant(_ZERO, _ZERO)
     turn = np.float32(block.m * frozen.turning[0] + entry(block.k, (w,)) * frozen.turning[1])
     x, one, i_m = load(frozen.shifts, (0,)) - constant(_ZERO, turn), constant(np.float32(1), _ZERO), constant(_ZERO, m)
-    square, i_m_x = plus_product(zero, x, x), m * times_i(x)
+    square, i_x, cos = plus_product(zero, x, x), times_i(x), np.float32(entry(block.cos, (w, 1)))
     sin2, laplacian = np.float32(entry(block.sin2, (w, 1))), np.float32(entry(block.laplacian, (w,)))
     for column in range(n):
         i, top = first + column, offset + column * n
@@ -39,7 +39,8 @@ def _fill(frozen: Any, block: Any, w: int, first: int, n: int, factors: Array, o
             store(factors, (w, top + row), value + entry(matrices, (2, i, row)) * x)
         potential = entry(terms, (i, MASS)) - m * m * entry(terms, (i, PP)) + laplacian * entry(terms, (i, AREA))
         value = (entry(terms, (i, INERTIA)) + sin2 * entry(terms, (i, FLAT))) * square + entry(terms, (i, FRICTION)) * x
-        value = value + entry(terms, (i, TWIST)) * i_m_x + entry(terms, (i, TORQUE)) * i_m + potential * one
+        value = value + (m * entry(terms, (i, TWIST)) + cos * entry(terms, (i, TILT))) * i_x
+        value = value + entry(terms, (i, TORQUE)) * i_m + potential * one
         store(factors, (w, top + column), load(factors, (w, top + column)) + value)
 
 

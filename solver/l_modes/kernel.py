@@ -9,6 +9,7 @@ Time is counted in steps. With D the derivative within an element, and T* the pr
     flux = tr moving + T* (rr D Psi + i m rp Psi) - drift momentum
     (slope of momentum) - i turn momentum + i m (tp moving + rp T* D Psi) + potential T* Psi + D flux = source.
 
+A field with spin adds (friction + i tilt cos) moving + gradient T* D Psi + i m twist T* Psi to the last equation.
 The last equation is solved in its weak form. The tests have a plain twin of all this.
 """
 
@@ -27,6 +28,7 @@ from .stages import PARTS, constant, entry, in_double, load, one_stage, real, st
 
 _MOST_SWEEPS = 40  # past this, two steps of half the length are quicker
 _LEAK = 0.05  # a generous bound on the share of a harmonic's correction that reaches each of its neighbours
+_SPIN_LEAK = 0.15  # the same, for the neighbours at l - 1 and l + 1
 _PEAK = 5  # what a rough error does to the readings, over what a smooth one of the same root mean square does
 _STALLED, _ROUNDING = 0.6, 1e-12  # a remainder that falls more slowly than this, and is this small, is rounding
 _FLUX, _LOCAL, _GAIN, _RESIDUAL = range(4)  # the rows of the memory's scratch
@@ -96,6 +98,13 @@ def _differentiate(step: Any, nodes: Any, block: Any, start: Array, memory: Any,
 
 
 @vectorised
+def _from_one_away(matrix: Array, upper: int, by_one: Array, f: Array, w: int, i: int) -> Any:
+    """Return what harmonic w gets from f at l - 1 and l + 1. The entries are its matrix's first and its `upper`."""
+    below, above = load(f, (entry(by_one, (w, 0)), i)), load(f, (entry(by_one, (w, 1)), i))
+    return entry(matrix, (w, 0)) * below + entry(matrix, (w, upper)) * above
+
+
+@vectorised
 def _residual(step: Any, nodes: Any, block: Any, start: Array, memory: Any, w: int) -> None:
     """Put each element's share of one harmonic's residual, but for the source, into the scratch. Keep its end."""
     psi, slope, moving, pi = memory.psi, memory.slope, memory.moving, memory.pi
@@ -104,17 +113,26 @@ def _residual(step: Any, nodes: Any, block: Any, start: Array, memory: Any, w: i
     m, by_k, laplacian, turn = block.m, block.by_k, entry(block.laplacian, (w,)), _turn(step, block, w)
     below, above, count = entry(block.by_l, (w, 0)), entry(block.by_l, (w, 1)), len(c)
     from_below, own, from_above = entry(block.sin2, (w, 0)), entry(block.sin2, (w, 1)), entry(block.sin2, (w, 2))
+    has_spin, by_one, cos = block.by_one.shape[1] > 0, block.by_one, block.cos
     for i in range(count):
         value, rate_of_change, change = load(psi, (w, i)), _across_k(per_rate, by_k, moving, w, i), load(moving, (w, i))
         timed, timed_slope = _across_k(rate, by_k, psi, w, i), _across_k(rate, by_k, slope, w, i)
         flattened = from_below * load(pi, (below, i)) + own * rate_of_change + from_above * load(pi, (above, i))
+        of_the_spin = constant(0.0, 0.0)
+        if has_spin:
+            flattened = flattened + _from_one_away(block.odd_sin2, 1, by_one, pi, w, i)
+            tilted = entry(cos, (w, 1)) * change + _from_one_away(cos, 2, by_one, moving, w, i)
+            of_the_spin = times_i(real(c, (i, layout.TILT)) * tilted + m * real(c, (i, layout.TWIST)) * timed)
+            of_the_spin = of_the_spin + real(c, (i, layout.FRICTION)) * change
+            of_the_spin = of_the_spin + real(c, (i, layout.GRADIENT)) * timed_slope
         tr, tp, rp = real(c, (i, TR)), m * real(c, (i, TP)), m * real(c, (i, RP))
         momentum = real(c, (i, TT)) * rate_of_change + real(c, (i, FLAT)) * flattened
         momentum = momentum + tr * load(slope, (w, i)) + tp * times_i(value)
         flux = tr * change + real(c, (i, RR)) * timed_slope + rp * times_i(timed) - real(c, (i, DRIFT)) * momentum
         potential = real(c, (i, MASS)) - m * m * real(c, (i, PP)) + laplacian * real(c, (i, AREA))
         store(scratch, (_FLUX, i), flux)
-        store(scratch, (_LOCAL, i), times_i(tp * change + rp * timed_slope - turn * momentum) + potential * timed)
+        local = times_i(tp * change + rp * timed_slope - turn * momentum) + potential * timed
+        store(scratch, (_LOCAL, i), local + of_the_spin)
         store(scratch, (_GAIN, i), momentum - _held(start, w, count + i))
     _in_each_element(nodes.weak, nodes.starts, scratch, _FLUX, scratch, _RESIDUAL)
     for i in range(count):
@@ -157,9 +175,11 @@ def _improve(step: Any, nodes: Any, block: Any, start: Array, memory: Any, w: in
     psi, scratch, changes, at = memory.psi, memory.scratch, memory.changes, step.at_particle
     _residual(step, nodes, block, start, memory, w)
     _read(step, nodes, block, memory, w)
-    source = entry(block.source, (w, 0)) * real(at.source, (0,)) + entry(block.source, (w, 1)) * real(at.source, (1,))
-    here = _RESIDUAL, nodes.particle
-    store(scratch, here, load(scratch, here) - source * constant(1.0, 0.0))
+    derivatives, tested = at.tests.shape[:2]
+    for order in range(derivatives):
+        for i in range(tested):
+            here, source = (_RESIDUAL, nodes.particle - tested + i), load(memory.source, (w, order))
+            store(scratch, here, load(scratch, here) - real(at.tests, (order, i)) * source)
     for joint in nodes.starts[1:-1]:  # the two shares nearly cancel, so they are added before they are rounded
         store(scratch, (_RESIDUAL, joint), load(scratch, (_RESIDUAL, joint)) + load(scratch, (_RESIDUAL, joint - 1)))
         store(scratch, (_RESIDUAL, joint - 1), constant(0.0, 0.0))
@@ -182,7 +202,18 @@ def _improve(step: Any, nodes: Any, block: Any, start: Array, memory: Any, w: in
 @vectorised
 def _disturb(neighbours: Array, size: float, errors: Array) -> None:
     for neighbour in neighbours:
-        errors[neighbour] += _LEAK * size
+        errors[neighbour] += size
+
+
+@vectorised
+def _sum_source(parts: Array, strengths: Array, w: int, out: Array) -> None:
+    """Find one harmonic's source at the stages."""
+    for order in range(strengths.shape[1]):
+        total = constant(0.0, 0.0)
+        for part in range(len(parts)):
+            strength = constant(entry(strengths, (w, order, 2 * part)), entry(strengths, (w, order, 2 * part + 1)))
+            total = total + real(parts, (part,)) * strength
+        store(out, (w, order), total)
 
 
 @vectorised
@@ -203,9 +234,10 @@ def _iterate(step: Any, nodes: Any, block: Any, start: Array, tolerance: float, 
         for w in range(count):
             if not weights[w] * errors[w] <= tolerance / count:
                 size = errors[w] = _improve(step, nodes, block, start, memory, w)
-                _disturb(block.by_l[w], size, errors)
+                _disturb(block.by_l[w], _LEAK * size, errors)
+                _disturb(block.by_one[w], _SPIN_LEAK * size, errors)
                 if block.by_k.shape[1]:
-                    _disturb(block.by_k[w, 0], size, errors)
+                    _disturb(block.by_k[w, 0], _LEAK * size, errors)
                 stale[w], visits = True, visits + 1
         total = totals[sweep] = (weights * errors[:count]).sum()
         if total <= tolerance or _STALLED * totals[sweep - 1] < total < rounding or not total < totals[sweep - 3]:
@@ -225,6 +257,7 @@ def solve(
     count, size, psi, start = len(block.k), len(step.c), memory.psi, state.view(np.float64)
     for w in range(count):
         factorise(step.frozen, nodes.starts, block, w, memory.factors)
+        _sum_source(step.at_particle.source, block.source, w, memory.source)
         for i in range(size):
             first = _held(start, w, i)
             store(psi, (w, i), first + load(guess, (w, i)) if len(guess) else first)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from kerrforce.source.arrays import Array
 
-# The coefficients of `kernel`'s equations. The potential is mass - m^2 pp - l (l + 1) area.
+# The coefficients of `kernel`'s equations. The potential is mass - m^2 pp - (l - s)(l + s + 1) area.
 DRIFT, TT, FLAT, TR, TP, RR, RP, PP, MASS, AREA = range(10)
+FRICTION, TILT, GRADIENT, TWIST = range(10, 14)  # only a field with spin has these
 
 # What is read from each harmonic. At the particle: Psi, its derivative by r as the mean of both sides, and Pi. Then, at
 # the horizon and at null infinity: Psi, Pi, and the products of those two with d tau/d(Mino time).
@@ -25,7 +26,8 @@ class Nodes(NamedTuple):
 
 
 class AtParticle(NamedTuple):
-    source: Array  # the factors on a harmonic's two strengths: [2, stage]
+    source: Array  # the factors on a harmonic's strengths: [part, stage]
+    tests: Array  # the basis of the element inside, and its derivatives by r: [derivative, node, stage]
     per_slope: Array  # d(element's coordinate)/dr, inside and outside
     per_flux: Array  # the change of the derivative by r that adds a unit of flux: [1, stage], as are the next two
     speed: Array  # dr/d tau
@@ -63,10 +65,13 @@ class Coupled(NamedTuple):
 
     m: float
     k: Array
-    laplacian: Array  # -l (l + 1)
-    source: Array  # the strengths of Y* and of a^2 cos^2(theta) Y*: [harmonic, 2]
+    laplacian: Array  # -(l - s)(l + s + 1)
+    source: Array  # the strengths, with real and imaginary parts in turn: [harmonic, derivative, 2 part]
     sin2: Array  # the matrix of sin^2(theta), from l - 2, l and l + 2: [harmonic, 3]
     by_l: Array  # the neighbours at l - 2 and l + 2
+    odd_sin2: Array  # its entries from l - 1 and l + 1, which a field with spin has
+    cos: Array  # the matrix of cos(theta), from l - 1, l and l + 1
+    by_one: Array  # the neighbours at l - 1 and l + 1. With no spin, this has no columns
     by_k: Array  # those at k -+ 2, k -+ 4, ...: [harmonic, band, 2]
     weights: Array  # how much an error in each harmonic matters
     whole: float  # the sum of the harmonics' sizes, with those weights
@@ -79,6 +84,7 @@ class Memory(NamedTuple):
     slope: Array  # by the element's coordinate
     moving: Array
     pi: Array
+    source: Array  # [harmonic, derivative]
     scratch: Array  # four rows, for the harmonic in hand
     changes: Array  # two more, in single precision
     factors: Array  # of the frozen equations: [harmonic, entry]

@@ -5,8 +5,9 @@ depends on r alone, and a periodic function of q. The rate of the time is a func
 """
 
 import functools
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +31,8 @@ class OnSphere(NamedTuple):
     theta: Array
     ahead: Array  # its azimuth less the frame's
     t_rate: Array  # the polar part of dt/d(Mino time)
+    delay: Array  # the integral of that, less its mean growth
+    u_theta: Array
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Equator(Value):
     def at(self, psi: ArrayLike) -> OnSphere:
         """Return the particle's place at these values of the orbit's own psi."""
         zeros, t_rate = np.zeros(np.shape(psi)), formulas.polar_rates(self.orbit.a, self.orbit.E, self.orbit.L, 1.0)[0]
-        return OnSphere(zeros, zeros + np.pi / 2, zeros, zeros + t_rate)
+        return OnSphere(zeros, zeros + np.pi / 2, zeros, zeros + t_rate, zeros, zeros)
 
     def uniform(self, count: int) -> OnSphere:
         """Return its place at this many uniform values of q, or at one if all are alike."""
@@ -70,10 +73,12 @@ class Tilted(Equator):
 
     def at(self, psi: ArrayLike) -> OnSphere:
         orbit, (phi_rate, q_rate) = self.orbit, self.rates
-        point, (mino_time, _, precession, _) = orbit.point_with(0, psi), orbit.polar(psi)
+        point, (mino_time, t, precession, _) = orbit.point_with(0, psi), orbit.polar(psi)
         ahead = orbit.great_circle(psi) + precession - phi_rate * mino_time
         t_rate = formulas.polar_rates(orbit.a, orbit.E, orbit.L, point.sin_theta**2)[0]
-        return OnSphere(q_rate * mino_time, np.arctan2(point.sin_theta, point.cos_theta), ahead, t_rate)
+        theta, u_theta = np.arctan2(point.sin_theta, point.cos_theta), -point.cos_rate / point.sin_theta
+        delay = t - mino_time * orbit.polar.whole[1] / orbit.polar.whole[0]
+        return OnSphere(q_rate * mino_time, theta, ahead, t_rate, delay, u_theta)
 
     def uniform(self, count: int) -> OnSphere:
         return self.at(self.orbit.polar.invert_first(2 * np.pi * (np.arange(count) + 0.5) / count / self.rates[1]))
@@ -94,6 +99,12 @@ class Moments(NamedTuple):
     mino: Array  # the Mino time in a step, at the pace of this point
 
 
+def equal_shares(edges: Array, steps: Array) -> tuple[float, ...]:
+    """Return the edges of new steps, given how many there should be between each pair of some other edges."""
+    counted = np.r_[0, np.cumsum(steps)]
+    return tuple(map(float, np.interp(np.linspace(0, counted[-1], math.ceil(counted[-1]) + 1), counted, edges)))
+
+
 @dataclass(frozen=True)
 class Path(Value):
     """A period of a clock, cut into steps at these `edges`, which run from 0 to 1."""
@@ -102,10 +113,16 @@ class Path(Value):
     chart: Chart
     polar: Equator
     edges: tuple[float, ...]
+    steady: ClassVar[bool] = False  # whether the radius is constant
 
     @property
     def steps(self) -> int:
         return len(self.edges) - 1
+
+    @property
+    def uncut(self) -> Self:
+        """The same period as one step. It is a key for whatever does not depend on the steps."""
+        return replace(self, edges=(0, 1))
 
     def _radial(self, reading: Array) -> tuple[Point, Array, Array]:
         """Return the points at these readings, their chi, and the Mino time for each unit of the clock."""
@@ -117,7 +134,11 @@ class Path(Value):
         """Return the points of the steps at these places, once each step has been cut to make this many in all."""
         whole, part = np.divmod(np.array(places)[:, None], steps // self.steps)
         length = 2 * np.pi * np.diff(self.edges)[whole] * self.steps / steps
-        reading = self.clock.start + 2 * np.pi * np.array(self.edges)[whole] + length * (part + radau.POINTS)
+        start = self.clock.start + 2 * np.pi * np.array(self.edges)[whole]
+        return self.at(start + length * (part + radau.POINTS), length)
+
+    def at(self, reading: Array, length: Array | float) -> Moments:
+        """Return the motion at these readings of the clock, within steps that take this `length` of it."""
         orbit, (point, chi, per_reading) = self.clock.orbit, self._radial(reading)
         lag = (1 - self.chart.slicing(point.r)[0]) * point.r_rate
         t_rate, phi_rate = formulas.radial_rates(orbit.a, orbit.E, orbit.L, point.r, lag)
@@ -128,6 +149,11 @@ class Path(Value):
     def whole(self) -> Moments:
         """The points of all the steps."""
         return self.moments(self.steps, range(self.steps))
+
+    @property
+    def nearest(self) -> Moments:
+        """The one of those that is nearest to the hole."""
+        return Moments(*(part.flat[self.whole.r.argmin()].reshape(1, 1) for part in self.whole))
 
     @functools.cached_property
     def mino_weights(self) -> Array:
@@ -164,6 +190,8 @@ class Path(Value):
 
 class SteadyPath(Path):
     """That of an orbit whose radius is constant. It has one step, whose length does not matter."""
+
+    steady = True
 
     def _radial(self, reading: Array) -> tuple[Point, Array, Array]:
         point = self.clock.orbit.point_with(0 * reading, 0)

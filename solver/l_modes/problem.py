@@ -1,9 +1,11 @@
 """Everything that fixes the evolution of a block, and what an error in its harmonics does to the force."""
 
+import dataclasses
 import functools
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,29 +14,36 @@ from kerrforce.source.arrays import Array
 from ..sharing import RunCache
 from .elements import Elements
 from .equations import Prepared, Steps
+from .fields import SCALAR, Field
 from .harmonics import Block
+from .layout import PSI
 from .path import Moments, Path
 
 
 @dataclass(frozen=True, kw_only=True)
-class Problem:
+class Problem(ABC):
     path: Path
-    psi: Array  # the polar phases at which the force is wanted
     evolve: Callable[..., Any]  # one of the functions of `evolution`
-    weights: Array  # of the force in each of its integrals along the orbit: [step, point, quantity, integral]
-    window: Array  # how much the fluxes count: [step, point]
-    allowed: Array  # the error that a block may keep in each *observable*: the quantities, and then the integrals
-    allowed_in_steps: Array  # an error of the force that keeps it within those, whatever its signs: [step, quantity]
-    allowed_flux: Array  # the same for its `FLUXES`, integrated over the period
-    least_wave: float  # the amplitude at null infinity below which a harmonic is left out of the waveform
-    cache: RunCache = field(default_factory=RunCache)
+    field: Field = SCALAR
+    cache: RunCache = dataclasses.field(default_factory=RunCache)
+
+    watched: ClassVar[tuple[int, ...]]
+    """The readings of Psi from which the result comes."""
+
+    slowest_l: ClassVar[int] = -1
+    """Up to this l, power-law tails matter. Their size shows only once a period has been accelerated."""
+
+    @abstractmethod
+    def shares(self, block: Block) -> Array:
+        """Return, for each step, the share of what a block is allowed that a unit error in its harmonics would use."""
 
     def steps(self, elements: Elements, cut: tuple[int, range]) -> list[Prepared]:
         """Return the equations of the steps at some places, once the period has been cut into this many."""
         path = self.path
 
         def build() -> Steps:
-            return Steps(path, elements, path.whole if cut == (path.steps, range(path.steps)) else path.moments(*cut))
+            moments = path.whole if cut == (path.steps, range(path.steps)) else path.moments(*cut)
+            return Steps(path, self.field, elements, moments)
 
         return self.cache.geometry.get((path, elements, cut), build)
 
@@ -42,7 +51,24 @@ class Problem:
         """Return the equations of the field that is steady if the particle moves on as it does at the start."""
         path = self.path
         start = Moments(*(np.full((1, part.shape[1]), part[0, 0]) for part in path.whole))
-        return self.cache.geometry.get((path, elements), functools.partial(Steps, path, elements, start, True))[0]
+        build = functools.partial(Steps, path, self.field, elements, start, True)
+        return self.cache.geometry.get((path, elements), build)[0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForceProblem(Problem):
+    psi: Array  # the polar phases at which the force is wanted
+    weights: Array  # of the force in each of its integrals along the orbit: [step, point, quantity, integral]
+    window: Array  # how much the fluxes count: [step, point]
+    allowed: Array  # the error that a block may keep in each *observable*: the quantities, and then the integrals
+    allowed_in_steps: Array  # an error of the force that keeps it within those, whatever its signs: [step, quantity]
+    allowed_flux: Array  # the same for its `FLUXES`, integrated over the period
+    least_wave: float  # the amplitude at null infinity below which a harmonic is left out of the waveform
+
+    watched, slowest_l = (PSI,), 2
+
+    def shares(self, block: Block) -> Array:
+        return np.asarray((self.sensitivity(block) / self.allowed_in_steps).max(axis=1))
 
     def observed(self, change: Array) -> Array:
         """Return the size of each observable of a change[..., step, point, column, quantity] in the force."""

@@ -14,7 +14,7 @@ from .evolution import Evolution
 from .first_elements import first_elements
 from .harmonics import Block, Candidates
 from .layout import INFINITY
-from .problem import Problem
+from .problem import ForceProblem
 from .terms import Readout, Terms
 
 MERIDIAN_M, MERIDIAN_HEIGHTS = 2, np.linspace(0, 3.6, 91)  # in units of the particle's height above the horizon
@@ -29,7 +29,7 @@ _WAVE_ROUNDING = 5e-14  # twenty times what the circular reference orbits show
 _ROUNDING = 3e-13  # of a block's weighted size. A change that is smaller, and has stopped falling, is rounding
 
 
-def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
+def solve_block(problem: ForceProblem, block: Block, stop: Stop = never) -> Terms:
     """Return a block's terms on the finest elements, and as their error the change since the elements before."""
     same_path = problem.cache.small.get(problem.path, lambda: problem.path)  # with what it has cached
     problem = replace(problem, path=same_path)
@@ -45,7 +45,9 @@ def solve_block(problem: Problem, block: Block, stop: Stop = never) -> Terms:
     rounding, last_excess = problem.bound(_ROUNDING * candidates.whole * sensitivity), math.inf
     while True:
         coarse, before, cut = fine, after, cut / _CUT_FALL
-        fine = Evolution(problem, block, _finer(coarse, by_need=coarse is not first), candidates.kept(cut), stop)
+        fine = Evolution(
+            problem, block, finer_elements(coarse, by_need=coarse is not first), candidates.kept(cut), stop
+        )
         readings, left = fine.results(problem.evolve(fine, coarse))
         after = Readout(problem, block, fine.harmonics, readings)
         error = _KEPT * problem.observed((after.force - before.force).sum(axis=0))
@@ -96,7 +98,7 @@ def _with_rounding(errors: Array, allowed: Array, rounding: Array) -> Array:
     return np.vstack([errors * ~stuck, (in_full * stuck).sum(axis=0)])
 
 
-def _finer(evolution: Evolution, by_need: bool) -> Elements:
+def finer_elements(evolution: Evolution, by_need: bool) -> Elements:
     """Return elements with more nodes. `by_need`, those that resolve the field least get most."""
     elements = evolution.elements
     growth: Array = np.full(len(elements.counts), _GROWTH)

@@ -37,6 +37,7 @@ class HarmonicStepper:
             slope=slope,
             moving=moving,
             pi=pi,
+            source=aligned_zeros(*harmonics.coupled.source.shape[:2], PARTS),
             scratch=aligned_zeros(4, self.size + _SPARE_NODES, PARTS),
             changes=aligned_zeros(2, self.size, PARTS, dtype=np.float32),
             factors=aligned_zeros(count, sum(n * n for n in elements.counts), PARTS, dtype=np.float32),

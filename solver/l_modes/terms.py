@@ -12,7 +12,7 @@ from kerrforce.source.arrays import Array
 from ..fluxes import fluxes, folding
 from .harmonics import Block, Harmonics
 from .layout import PI, PSI, PSI_R, SIDES
-from .problem import Problem
+from .problem import ForceProblem
 
 CAUSES = "grid", "iteration", "settling", "coupling", "harmonics", "rounding"
 """Those of the errors that a block measures or estimates for itself."""
@@ -61,7 +61,7 @@ def total(parts: Sequence[Terms]) -> Terms:
 class Readout:
     """The force and the fluxes of each l of a block, from its readings[step, point, harmonic, reading]."""
 
-    def __init__(self, problem: Problem, block: Block, harmonics: Harmonics, readings: Array) -> None:
+    def __init__(self, problem: ForceProblem, block: Block, harmonics: Harmonics, readings: Array) -> None:
         self._problem, self._m, self._harmonics, self.readings = problem, block.m, harmonics, readings
         self._of_l = (harmonics.l[:, None] == block.summed).astype(float)  # [harmonic, l]
         self._own = [slice(*np.searchsorted(harmonics.l, [l, l + 1])) for l in block.summed]
@@ -97,7 +97,7 @@ class Readout:
     @property
     def loss(self) -> Array:
         """The losses of E and L in a period, from the force: [l, 2]."""
-        path, strengths = self._problem.path, self._harmonics.coupled.source
+        path, strengths = self._problem.path, self._harmonics.coupled.source[:, 0, ::2] / (-4 * np.pi)
         r = path.whole.r[..., None]
         source = (path.mino_weights * self._problem.window)[..., None] * (strengths[:, 0] * r + strengths[:, 1] / r)
         rates = [self.readings[..., PI].real, self._m * self.readings[..., PSI].imag]

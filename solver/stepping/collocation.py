@@ -129,10 +129,11 @@ class CollocationDriver:
 
     def _after(self, span: Span, step: Step) -> Array:
         """Return the state from which the next step starts. The position has already moved on to that."""
-        self._keep_guess(span, step.guess)
+        self.keep_guess(span, step.guess)
         return step.end
 
-    def _keep_guess(self, span: Span, guess: Array) -> None:
+    def keep_guess(self, span: Span, guess: Array) -> None:
+        """Keep a guess at the solution of a step, if there is room."""
         name, room = _guess_of(span), self.course.guess_room or self.guess_room
         if name in self._fields or len(self._fields) * guess.nbytes < room:
             self._fields[name] = guess
@@ -151,7 +152,7 @@ class CollocationDriver:
         self._errors.insert(self._at, self._errors[self._at])
         self._forget(span)
         for half, guess in zip(span.halves(), self.stepper.halved(step.guess) if step else (), strict=False):
-            self._keep_guess(half, guess)
+            self.keep_guess(half, guess)
         return None
 
     def _forget(self, span: Span) -> None:

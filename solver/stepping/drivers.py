@@ -74,7 +74,7 @@ class TorusDriver(PeriodicDriver):
         return False
 
     def _after(self, span: Span, step: Step) -> Array:
-        self._keep_guess(span, step.guess)
+        self.keep_guess(span, step.guess)
         strands: Any = self.course.clock
         following = self.span
         strand, within = divmod(following.place, (self.course.count << following.halvings) // strands.count)

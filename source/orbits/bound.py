@@ -135,6 +135,11 @@ class BoundOrbit(Orbit):
         return self.p - separatrix(self.a, self.e, self.x)
 
     @property
+    def marginal(self) -> bool:
+        """Whether it lies on the separatrix, which only a circular orbit can: the ISCO."""
+        return abs(self.margin) <= _ON_THE_LIMIT * self.p
+
+    @property
     def time_scale(self) -> float:
         return self.x * math.sqrt(1 - self.e)
 
@@ -164,10 +169,7 @@ class BoundOrbit(Orbit):
         u_theta, cos2 = covariant_velocity(a, c.E, c.L, point)[3], point.cos_theta**2
         Q_rate = 2 * u_theta * u_theta_rate + 2 * cos2 * (c.L * L_rate / point.sin_theta**2 - a * a * c.E * E_rate)
 
-        # From Q = (1 - x^2) (a^2 (1 - E^2) + L^2/x^2).
-        at_fixed_x = (1 - x * x) * (c.total * L_rate - x * a * a * c.E * E_rate)
-        x_rate = (at_fixed_x - x * Q_rate / 2) / ((x * a) ** 2 * c.binding + c.total**2)
-
+        x_rate = formulas.inclination_change(a, x, c, E_rate, L_rate, Q_rate)
         p_rate, _, q_rate = formulas.shape_change(a, p, e * e, c, E_rate, L_rate, Q_rate)
         e_rate = np.zeros_like(p_rate)  # an orbit of constant radius stays one
         if e:
@@ -204,8 +206,7 @@ class CircularOrbit(BoundOrbit):
         """On the ISCO, where E is least, the radius falls infinitely fast."""
         with np.errstate(divide="ignore", invalid="ignore"):
             rates = super().element_rates(chi, psi, u_rates)
-        on_the_isco = abs(self.margin) <= _ON_THE_LIMIT * self.p
-        return rates | {"p": np.where(on_the_isco, -math.inf, rates["p"])}
+        return rates | {"p": np.where(self.marginal, -math.inf, rates["p"])}
 
     def frequency_shift(self, F_r: float) -> float:
         """Return the change of ln(Omega) at fixed r under this radial force.

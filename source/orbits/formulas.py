@@ -107,6 +107,12 @@ def shape_change(
     return dp, dw, (dq0, dq1, dq2)
 
 
+def inclination_change(a: Number, x: Number, c: Constants, dE: Number, dL: Number, dQ: Number) -> Number:
+    """Return the change of x that small changes of the constants make, from Q = (1 - x^2) (a^2 (1 - E^2) + L^2/x^2)."""
+    at_fixed_x = (1 - x * x) * (c.total * dL - x * a * a * c.E * dE)
+    return (at_fixed_x - x * dQ / 2) / ((x * a) ** 2 * c.binding + c.total**2)
+
+
 def eccentricity_change(
     a: Number, p: Number, e: Number, cos: Number, sin: Number, chi_rate: Number, dp: Number, dq: Any, du_r: Number
 ) -> tuple[Number, Number]:

@@ -19,7 +19,7 @@ class Integrals:
     """The integrals from 0 of rates(phase)[rate, ...]. `outward` has the panels' far edges, on either side."""
 
     def __init__(self, rates: Callable[[Array], Array], outward: Array) -> None:
-        self._rates = rates
+        self.rates = rates
         self._edges = np.r_[-outward[::-1], 0, outward]
         self._centres, self._radii = (self._edges[1:] + self._edges[:-1]) / 2, np.diff(self._edges) / 2
         nodes = chebyshev.chebpts1(_TERMS)
@@ -52,7 +52,7 @@ class Integrals:
         """The phases at which the first integral has these values. Its rate must be positive."""
         phase = self.guess_first(value)
         for _ in range(3):  # Newton's method, from the table's three digits
-            phase = phase - (self(phase)[0] - value) / self._rates(phase)[0]
+            phase = phase - (self(phase)[0] - value) / self.rates(phase)[0]
         return np.asarray(phase)
 
 

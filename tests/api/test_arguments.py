@@ -12,6 +12,8 @@ RUN_OPTIONS = ["config", "out", "jobs", "scheduler", "force"]
 PARTICLE, POINT = kerrforce.Particle(0.5, 10), {"t": 0, "r": 9, "theta": 1.5}
 CALLS = [
     (kerrforce.run, RUN, [*RUN_OPTIONS, "e", "x", "order", "tolerance", "name", "courant"]),
+    (kerrforce.fluxes, {"a": 0.6, "p": 10}, [*RUN_OPTIONS, "field"]),
+    (kerrforce.load_fluxes, {"path": DATA / "format-3-fluxes.h5"}, []),
     (kerrforce.sweep, {"sweep": {"p": [8]}, "a": 0}, RUN_OPTIONS),
     (kerrforce.converge, RUN, [*RUN_OPTIONS, "levels"]),
     (kerrforce.load, {"path": DATA / "format-1.h5"}, ["tail", "m_max"]),

@@ -303,10 +303,12 @@ def test_an_inclined_orbit_goes_from_a_stopped_run_to_a_cluster_with_the_same_bi
     assert remote.json["F_theta"] == cli(*words, "--out", "local", "--json").json["F_theta"]
 
 
-def test_the_mode_sum_has_the_same_bits_on_a_cluster(cluster):
+def test_the_mode_sum_and_fluxes_have_the_same_bits_on_a_cluster(cluster):
     cluster.add_workers(1)
     settings = {"a": 0.5, "p": 10, "e": 0.1, "x": 0.95, "scheme": "mode-sum", "l_max": 3, "tail": 2, "tolerance": 0.1}
     assert kerrforce.run(**settings, scheduler=cluster.address).to_dict() == kerrforce.run(**settings).to_dict()
+    settings = {"a": 0.5, "p": 10, "e": 0.1, "field": "gravitational"}
+    assert kerrforce.fluxes(**settings, scheduler=cluster.address).to_dict() == kerrforce.fluxes(**settings).to_dict()
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from kerrforce._schemes.mode_sum.rounds import Shells
 from kerrforce.solver.l_modes import layout
 from kerrforce.solver.l_modes.elements import lobatto
 from kerrforce.solver.l_modes.evolution import Evolution
+from kerrforce.solver.l_modes.fields import FIELDS
 from kerrforce.solver.l_modes.first_elements import first_elements
 from kerrforce.solver.l_modes.harmonics import Block, Candidates
 from kerrforce.solver.l_modes.refinement import solve_block
@@ -31,7 +32,7 @@ def problem_of(**settings):
 def evolution_of(problem, block, nodes, cut):
     elements = first_elements(problem.path, block.first, block.last, 3)
     elements = elements.with_counts((nodes,) * len(elements.counts))
-    return Evolution(problem, block, elements, Candidates(problem.path, block).kept(cut), never)
+    return Evolution(problem, block, elements, Candidates(problem.path, block, problem.field).kept(cut), never)
 
 
 class Twin:
@@ -47,15 +48,20 @@ class Twin:
         shifts = [self.identity[:-1], *self.identity[self.block.by_k].sum(axis=2).swapaxes(0, 1)]
         return sum(band * np.einsum("wv,...vis->...wis", shift, f) for band, shift in zip(bands, shifts, strict=False))
 
-    def sin_squared(self, f):
-        below, above = self.identity[self.block.by_l].swapaxes(0, 1)
-        matrix = np.einsum("wn,nwv->wv", self.block.sin2, [below, self.identity[:-1], above])
+    def across_l(self, entries, neighbours, f):
+        below, above = self.identity[neighbours].swapaxes(0, 1)
+        matrix = np.einsum("wn,nwv->wv", entries, [below, self.identity[:-1], above])
         return np.einsum("wv,...vis->...wis", matrix, f)
+
+    def sin_squared(self, f):
+        block = self.block
+        odd = self.across_l(np.insert(block.odd_sin2, 1, 0, axis=1), block.by_one, f) if block.by_one.size else 0
+        return self.across_l(block.sin2, block.by_l, f) + odd
 
     def residual(self, psi):
         """Return it with the momentum and Pi. At a joint, the inner node's equation is that Psi is continuous."""
         step, nodes, block = self.equations, self.nodes, self.block
-        drift, tt, flat, tr, tp, rr, rp, pp, mass, area = step.c.swapaxes(0, 1)
+        drift, tt, flat, tr, tp, rr, rp, pp, mass, area, *of_the_spin = step.c.swapaxes(0, 1)
         im, slope = 1j * block.m, self.D @ psi
         turn = 1j * (block.m * step.turning[0] + block.k[:, None, None] * step.turning[1])
         moving = (psi - self.psi0) @ step.slopes - turn * psi - drift * slope
@@ -64,9 +70,14 @@ class Twin:
         flux = tr * moving + rr * timed_slope + im * rp * timed - drift * momentum
         potential = mass - block.m**2 * pp + block.laplacian[:, None, None] * area
         local = (momentum - self.momentum0) @ step.slopes - turn * momentum + im * (tp * moving + rp * timed_slope)
+        if of_the_spin:
+            friction, tilt, gradient, twist = of_the_spin
+            local = local + friction * moving + 1j * tilt * self.across_l(block.cos, block.by_one, moving)
+            local = local + gradient * timed_slope + im * twist * timed
         residual = nodes.weights[:, None] * (local + potential * timed) - (self.D.T * nodes.weights) @ flux
         residual[..., [0, -1], :] += flux[..., [0, -1], :] * [[-1], [1]]
-        residual[..., nodes.particle, :] -= block.source @ step.at_particle.source
+        source = np.einsum("wds,dis->wis", block.source.view(complex) @ step.at_particle.source, step.at_particle.tests)
+        residual[..., nodes.particle - source.shape[1] : nodes.particle, :] -= source
         joints = nodes.starts[1:-1]
         residual[..., joints, :] += residual[..., joints - 1, :]
         residual[..., joints - 1, :] = psi[..., joints, :] - psi[..., joints - 1, :]
@@ -86,9 +97,21 @@ class Twin:
 def test_the_kernel_against_its_plain_twin(orbit):
     problem = problem_of(a=0.9, **orbit)
     evolution = evolution_of(problem, Block(1, 0, 0, 3), nodes=4, cut=0.003 if "x" in orbit else 1e-6)
-    stepper, block, steps = evolution.stepper, evolution.harmonics.coupled, problem.path.steps
+    assert bool(evolution.harmonics.coupled.by_k.size) == ("x" in orbit)
+    assert_as_its_twin(evolution)
+
+
+def test_the_kernel_against_its_plain_twin_for_gravity():
+    problem = replace(problem_of(a=0.9, p=6, e=0.5), field=FIELDS["gravitational"])
+    evolution = evolution_of(problem, Block(1, 0, 0, 3, spin=-2), nodes=5, cut=1e-4)
+    assert evolution.harmonics.coupled.by_one.size
+    assert_as_its_twin(evolution)
+
+
+def assert_as_its_twin(evolution):
+    problem, stepper, block = evolution.problem, evolution.stepper, evolution.harmonics.coupled
     assert 2 < len(block.k) < 16
-    assert bool(block.by_k.size) == ("x" in orbit)
+    steps = problem.path.steps
     prepared = problem.steps(evolution.elements, (steps, range(steps)))[steps // 2]
     state = evolution.steady(1e-8).end
     step = stepper.step(prepared, state, 0, None, Demand(evolution.shares, 1e-12, 0))

@@ -7,6 +7,7 @@ import numpy as np
 
 from kerrforce.regularization import l_modes
 from kerrforce.regularization.l_table import Size, digits_gained
+from kerrforce.solver.l_modes.path import equal_shares
 from kerrforce.solver.stepping.radau import STAGES
 from kerrforce.source.arrays import TINY, Array
 
@@ -15,7 +16,6 @@ from .guesses import FIRST_SHELL_SHARE, MOST_COLUMNS
 from .progress import Progress
 from .rounds import Shells
 from .settings import Plan
-from .steps import equal_shares
 
 # Shares of the goal. The blocks may be promised more, since they keep well under half of what they are allowed.
 _MODES, _BLOCKS, _STEPS, _TABLES, _COLUMNS = 0.35, 0.3, 0.2, 0.06, 0.06

@@ -9,7 +9,7 @@ import numpy as np
 from kerrforce._running.tasks import Kept, Task
 from kerrforce.regularization import l_table
 from kerrforce.solver.l_modes.harmonics import Block
-from kerrforce.solver.l_modes.problem import Problem
+from kerrforce.solver.l_modes.problem import ForceProblem
 from kerrforce.solver.l_modes.refinement import solve_block
 from kerrforce.solver.l_modes.terms import Terms
 from kerrforce.source.arrays import Array
@@ -49,14 +49,14 @@ class Shells:
         return (len(block.summed) + _PADDING) * (1 + self._tilt * (block.last - block.m / 2))
 
     @functools.cached_property
-    def _problem(self) -> Problem:
+    def _problem(self) -> ForceProblem:
         progress, plan, path = self._progress, self._progress.plan, self._progress.path
         observables = progress.recipe.observables(plan.columns)
         readings, allowed = path.whole.reading, np.array(plan.allowed) / len(self._blocks)
         along = observables.allowed_along(allowed, readings.ravel()).reshape(*readings.shape, -1)
         window = observables.sampling.window(readings.ravel()).reshape(readings.shape)
         proper_time, rates = path.mino_weights * path.whole.r**2 * window, observables.rates(readings.ravel())
-        return Problem(
+        return ForceProblem(
             path=path,
             psi=progress.recipe.psi(plan),
             evolve=type(progress.recipe).evolve,

@@ -1,12 +1,9 @@
 """Where the steps begin and end, as fractions of a period. The numbers are fitted as those of `guesses` are."""
 
-import math
-
 import numpy as np
 
-from kerrforce.solver.l_modes.path import Path
+from kerrforce.solver.l_modes.path import Path, equal_shares
 from kerrforce.solver.stepping.radau import STAGES
-from kerrforce.source.arrays import Array
 
 # The steps, for a tolerance of 1e-4. A dynamical time has so many on a circular orbit, and so many more at e = 1.
 _TUNED_FOR, _STEPS, _MORE_STEPS = 1e-4, 0.95, 0.65
@@ -16,12 +13,6 @@ _RINGS_FOR, _FADES_IN = 90, 80  # in M, after a periapsis
 _RINGS_WITHIN = 8  # the periapsis beyond which that is fainter
 _POWER_OF_E = (4, 7), (1, 2)  # with which the steps in the ringing thin out, at two periapses
 FINE_EDGES = tuple(part / 100 for part in range(101))  # between which the density of the steps is taken to be constant
-
-
-def equal_shares(edges: Array, steps: Array) -> tuple[float, ...]:
-    """Return the edges of new steps, given how many there should be between each pair of some other edges."""
-    counted = np.r_[0, np.cumsum(steps)]
-    return tuple(map(float, np.interp(np.linspace(0, counted[-1], math.ceil(counted[-1]) + 1), counted, edges)))
 
 
 def first_edges(fine: Path, tolerance: float) -> tuple[float, ...]:

@@ -1,0 +1,1 @@
+"""The waves of a bound orbit at the horizon and at null infinity, by harmonic. They need no regularization."""
