@@ -13,7 +13,10 @@ from tests.random_orbits import random_orbits
 
 from .measure import best_of, timed
 
-NAMED = [{"a": 0.9, "p": 6, "e": 0.7, "x": 1, "tolerance": 1e-6}, {"a": 0.9, "p": 6, "e": 0.5, "x": 0.8, "tolerance": 1e-4}]
+NAMED = [
+    {"a": 0.9, "p": 6, "e": 0.7, "x": 1, "tolerance": 1e-6},
+    {"a": 0.9, "p": 6, "e": 0.5, "x": 0.8, "tolerance": 1e-4},
+]
 _SAMPLE = 200  # harmonics. If more matter, pybhpt's time is scaled up from this many random ones
 
 

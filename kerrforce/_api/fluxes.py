@@ -53,7 +53,7 @@ class Fluxes:
 
     @property
     def harmonics(self) -> xarray.Dataset:
-        """The spheroidal harmonics (l, m, k, n), with their frequencies, their fluxes of energy and their amplitudes."""
+        """The spheroidal harmonics (l, m, k, n), with their frequencies, fluxes of energy and amplitudes."""
         return radiation.to_xarray(self._solution).copy(deep=True)
 
     def waveform(self, u: ArrayLike, theta: ArrayLike = np.pi / 2, phi: ArrayLike = 0.0) -> Array:

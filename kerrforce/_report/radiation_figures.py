@@ -30,9 +30,8 @@ def _spectrum(solution: Radiation, ax: Axes) -> None:
         flux = abs(np.bincount(places, solution.energy[:, end]))
         ax.semilogy(omega[flux > 0], flux[flux > 0], ".", ms=3 if len(omega) < _POINTS else 1, label=label)
     top = solution.flux.energy_infinity
-    ax.set(
-        xlabel=r"$M\omega$", ylabel="size of the flux of energy", ylim=(top * solution.found.tolerance / 100, 2 * top)
-    )
+    ax.set_ylim(top * solution.found.tolerance / 100, 2 * top)
+    ax.set(xlabel=r"$M\omega$", ylabel="size of the flux of energy")
     legend(ax)
 
 

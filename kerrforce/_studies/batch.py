@@ -60,7 +60,7 @@ def outcomes(
 
 
 def result_of(record: Record, path: Path | None, workers: Workers, control: Control) -> Any:
-    """Compute one orbit, or resume it. Return its result, or None if it is still to finish. A damaged run is done again."""
+    """Compute one orbit, or resume it. Return its result, or None if it is unfinished. A damaged one is redone."""
     fresh = path is not None and not (path / "modes.h5").exists()
     try:
         return compute(record, workers, control, path, fresh, write=None)

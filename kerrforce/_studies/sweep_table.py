@@ -108,7 +108,7 @@ def failed_row(settings: dict[str, Any], point: dict[str, Any], reason: str) -> 
 
 
 def _columns(rows: list[Row]) -> dict[str, list[Any]]:
-    """A setting that only some runs have is blank in the others. An equatorial sweep of the force has no polar columns."""
+    """A setting that only some runs have is blank in the others. An equatorial force has no polar columns."""
     names = dict.fromkeys(name for row in rows for name in row)
     if not any(abs(row["x"]) < 1 or "field" in row for row in rows):
         names = {name: None for name in names if name not in _POLAR}

@@ -4,7 +4,8 @@ With g^ab for Sigma times the inverse metric over r^2, less its angular Laplacia
 
     d_a (g^ab d_b Psi) + [2 (a^2/r - 1)/r - l (l + 1)] Psi/r^2 = -4 pi Y*(particle) delta(r - r_p)/(u^tau r_p).
 
-A field with spin has further terms, and its own source. It is all multiplied by dr d tau, as an element's coordinate and a step count them.
+A field with spin has further terms, and its own source. It is all multiplied by dr d tau,
+as an element's coordinate and a step count them.
 """
 
 import functools
@@ -94,7 +95,7 @@ def time_bands(path: Path, now: Moments) -> tuple[Array, Array]:
 
 
 def _tests(length: Array, derivatives: int) -> Array:
-    """Return an element's basis at its outer end, and any derivatives by r, given dr/d(its coordinate)[step, node, stage].
+    """Return an element's basis at its outer end, and any derivatives by r. `length` is dr/d(its coordinate).
 
     A test function may be differentiated on either side of the particle, since the adjoint solution is smooth there.
     """

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..stepping.drivers import PassageDriver, PeriodicDriver
 from .elements import Elements
 from .harmonics import Block, Harmonics
 from .layout import INFINITY, PSI
+from .path import Path
 from .problem import Problem
 from .stages import packed, unpacked
 from .stepper import HarmonicStepper
@@ -77,7 +78,7 @@ class Evolution:
             count=path.steps,
             stages=lambda steps, places: (steps, places),
             together=lambda steps, place: every_step,
-            targets=Targets(force=(_ITERATION_SHARE,)),
+            targets=Targets(force=(_ITERATION_SHARE / self.problem.gain,)),
             sensitivity=self.shares[:, None],
             guess_room=_GUESS_ROOM,
         )
@@ -120,14 +121,21 @@ class Evolution:
         self.state, path = convert_state(coarser.state), self.problem.path
         self.start(PeriodicDriver)
         self.driver.period = 1
-        if coarser.guesses.keys() == {Span(0, step) for step in range(coarser.problem.path.steps)}:
-            changes = np.array([unpacked(coarser.guesses[span]) for span in sorted(coarser.guesses)])
-            ends = np.array([coarser.taken[span].psi for span in sorted(coarser.guesses)])
+        if coarser.guesses.keys() >= set(spans := coarser.driver.spans):
+            changes = np.array([unpacked(coarser.guesses[span]) for span in spans])
+            ends = np.array([coarser.taken[span].psi for span in spans])
             at_points = np.insert(changes, 0, 0, axis=-1) + (ends - changes[..., -1])[..., None]
-            by_point = np.ascontiguousarray(np.moveaxis(at_points, -1, 1))
+            theirs, by_point = coarser.path_of(spans), np.ascontiguousarray(np.moveaxis(at_points, -1, 1))
             for step, readings in enumerate(path.whole.reading):
-                psi = np.moveaxis(coarser.problem.path.interpolate(by_point, readings), 0, -1)
+                psi = np.moveaxis(theirs.interpolate(by_point, readings), 0, -1)
                 self.driver.keep_guess(Span(0, step), convert_guess(packed(psi[..., 1:] - psi[..., :1])))
+
+    def path_of(self, spans: list[Span]) -> Path:
+        """Return the path whose steps are these spans."""
+        path = self.problem.path
+        places = [span.place / 2**span.halvings for span in spans] + [path.steps]
+        edges = tuple(np.interp(places, np.arange(path.steps + 1), path.edges).tolist())
+        return path if len(spans) == path.steps else replace(path, edges=edges)
 
     def _failure(self, tau: float) -> NotFinite:
         where = f"m = {self.block.m} and l up to {self.block.last}, at tau = {tau:.0f}"

@@ -25,6 +25,7 @@ class Problem(ABC):
     path: Path
     evolve: Callable[..., Any]  # one of the functions of `evolution`
     field: Field = SCALAR
+    gain: float = 1  # by which what an iteration leaves may grow in later steps
     cache: RunCache = dataclasses.field(default_factory=RunCache)
 
     watched: ClassVar[tuple[int, ...]]

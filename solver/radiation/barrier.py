@@ -15,7 +15,7 @@ from ..l_modes.harmonics import Candidates
 from ..l_modes.path import Path
 
 _MIDPOINTS = (np.arange(16) + 0.5) / 16  # of the integrals across the barrier
-_SPREAD = 0.45  # of l e times the angular speed at periapsis: what the radial motion adds to a harmonic's frequencies
+_SPREAD = 0.45  # of l e d chi/dt at periapsis: what the radial motion adds to a harmonic's frequencies
 _SPIKE = 30  # beside the particle a source with derivatives makes Psi this much larger, and so its rounding too
 _SLOWEST_FALL = 0.9
 
@@ -28,7 +28,9 @@ def angular_speed(path: Path) -> float:
 
 def typical_frequency(path: Path, l: Array, turn: Array) -> Array:
     """Return the size of the frequency at which a harmonic radiates most, given its own at periapsis."""
-    return np.asarray(np.hypot(turn, angular_speed(path) * (1 + _SPREAD * path.clock.orbit.e * l)))
+    orbit, t_rate = path.clock.orbit, (path.nearest.t_rate + path.polar.at(1).t_rate).item()
+    radial = orbit.e * orbit.point_at(0, 0)[1] / t_rate
+    return np.asarray(np.hypot(turn, angular_speed(path) + _SPREAD * l * radial))
 
 
 def transmission(path: Path, l: Array, m: Array | float, omega: Array) -> Array:
@@ -48,7 +50,7 @@ def transmission(path: Path, l: Array, m: Array | float, omega: Array) -> Array:
 
 def falls(path: Path) -> tuple[float, float]:
     """Return the factors by which the flux is expected to fall from one l to the next, and from one m to the next."""
-    l, x = np.array([8.0, 16.0]), path.clock.orbit.x
+    l, x = np.array([20.0, 28.0]), path.clock.orbit.x
     low, high = transmission(path, l, l * x, typical_frequency(path, l, l * angular_speed(path)))
     by_l = min(float(high / low) ** (1 / 8), _SLOWEST_FALL)
     return by_l, by_l * ((1 + x) / (1 + math.sqrt(1 - (1 - x * x) * by_l))) ** 2  # each l shares its flux binomially

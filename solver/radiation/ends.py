@@ -1,7 +1,7 @@
 """From the amplitudes of Psi on the chart's slices to the usual ones, in Boyer-Lindquist coordinates.
 
-With r* for the tortoise coordinate and kappa = omega - m a/(2 r+), the field psi is a sum of
-Z S(theta) exp(i m phi - i omega t) times Delta^-s exp(-i kappa r*) at the horizon, or r^(-2s-1) exp(i omega r*) far away.
+With r* for the tortoise coordinate and kappa = omega - m a/(2 r+), the field psi is a sum of Z S(theta) times
+exp(i m phi - i omega t), and times Delta^-s exp(-i kappa r*) at the horizon, or r^(-2s-1) exp(i omega r*) far away.
 The particle is at periapsis, and furthest north, at t = phi = 0.
 """
 

@@ -1,28 +1,33 @@
 """The waves of one block, with finer elements, shorter steps and more harmonics each time, until they stop changing."""
 
 import math
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kerrforce.source.arrays import TINY, Array
+from kerrforce.source.arrays import Array
 from kerrforce.source.stopping import Stop, never
 
+from ..l_modes.elements import Elements
 from ..l_modes.evolution import Evolution
-from ..l_modes.first_elements import element_layout
 from ..l_modes.harmonics import Block
 from ..l_modes.layout import SIDES
-from ..l_modes.path import Path, equal_shares
+from ..l_modes.path import Path
 from ..l_modes.problem import Problem
 from ..l_modes.refinement import finer_elements
 from .barrier import Radiating
+from .resolution import first_elements, first_steps, shorter_steps, stable
 from .waves import Comparison, Radiated, Solved
 
-P = dict(it=.2, cut=1, dig=0, s0=0.45, s1=0.06, se=0.3, sp=14, grow=1.25, lo=1, n0=4,np=4,nb=4,nc=4,ne=2,set=1) | eval("dict(%s)"%os.environ.get("P", ""))
-_ROUGHEST = 0.03  # the relative accuracy that a block has, however little it matters
-_FALL = 8  # with each refinement, of the errors that the iteration and the harmonics which are left out may cause
-_MOST_LEVELS = 8
+_ROUGHEST, _IN_A_GLIMPSE = 0.01, 3e-4  # the relative accuracy that a block has, however little it matters
+_TIGHTEST = 1e-14
+_FALL, _FAST_FALLS = 8, 2  # by which the first refinements tighten the iteration and the cut. Then it is 2
+
+# These were found by trial.
+_FELT = 0.1  # the share of the iteration's errors that reaches the fluxes
+_GAIN, _FULL_GAIN_TO_M = 3, 4  # see `_gain`
+_ROUGHEST_STEP = 0.5  # of the root of the precision, since a step's last term enters a flux squared
+_MOST_REFINEMENTS, _PATIENCE = 8, 2  # in all, and in a row that do not halve the error
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,78 +39,56 @@ class FluxProblem(Problem):
 
     watched = SIDES
 
+    @property
+    def modulation(self) -> float:
+        """Roughly the size of the first radial harmonics, relative to the strongest. They give the rate of e."""
+        return float(min(3 * self.path.clock.orbit.e, 1) or 1)
+
     def shares(self, block: Block) -> Array:
-        return np.full(self.path.steps, P["it"] / (self.cut * min(3 * self.path.clock.orbit.e or 1, 1)))
+        return np.full(self.path.steps, _FELT / (self.cut * self.modulation))
+
+
+def _gain(path: Path, block: Block) -> float:
+    """Return how much an error may grow on its way in from the apoapsis.
+
+    For gravity an ingoing wave grows as 1/r^4. Long steps damp some of that, and most at a high m.
+    """
+    orbit = path.clock.orbit
+    return (
+        float((orbit.apoapsis / orbit.periapsis) ** (_GAIN * min((_FULL_GAIN_TO_M + 1) / (block.m + 1), 1)))
+        if block.spin
+        else 1
+    )
 
 
 def solve_block(problem: FluxProblem, block: Block, stop: Stop = never) -> Radiated:
     """Return a block's harmonics, and as their error the change since the evolution before."""
     path = problem.cache.small.get(problem.path, lambda: problem.path)  # with what it has cached
-    candidates = Radiating(path, block, problem.field)
-    cut = min(problem.cut, _ROUGHEST * candidates.power)
-    precision, last = max(cut / candidates.power, 1e-14), candidates.last_l(cut)
-    steps = _first_steps(path, block, last, precision)
-    elements = _first_elements(path, block, last, precision)
+    candidates, glimpse = Radiating(path, block, problem.field), not len(problem.allowed)
+    power = candidates.power
+    precision = max(min(problem.cut / power, _IN_A_GLIMPSE if glimpse else _ROUGHEST), _TIGHTEST)
+    last_l = candidates.last_l(precision * power)
 
-    def solved(coarser: Solved | None) -> Solved:
-        own = replace(problem, path=_cut_into(path, steps), cut=cut)
-        evolution = Evolution(own, block, elements, candidates.kept(cut * P["cut"]), stop)
+    def solved(path: Path, elements: Elements, precision: float, coarser: Solved | None) -> Solved:
+        loudness = min(coarser.peak / power, 1) if coarser else 1  # the waves' true size, over what was expected
+        own = replace(problem, path=path, cut=precision * power * loudness, gain=_gain(path, block))
+        elements = stable(elements, path) if block.spin else elements
+        evolution = Evolution(own, block, elements, candidates.kept(precision * power), stop)
         return Solved(evolution, problem.evolve(evolution, coarser and coarser.evolution))
 
-    fine, best = solved(None), (math.inf, None)
-    if not len(problem.allowed):
-        return Comparison(fine, fine, np.zeros(6), precision).radiated(0, candidates.power)
-    for level in range(1, _MOST_LEVELS):
-        steps, cut, elements = P["grow"] * steps, cut / _FALL, finer_elements(fine.evolution, by_need=level > 1)
-        coarse, fine = fine, solved(fine)
-        harmonics = fine.evolution.harmonics
-        left_out = P["lo"] * (harmonics.too_weak + harmonics.uncoupled) / candidates.power
-        radiated = Comparison(fine, coarse, problem.allowed, precision / _FALL**level).radiated(
-            left_out, candidates.power
-        )
-        excess = (radiated.errors.sum(axis=(0, 1)) / (problem.allowed + TINY)).max()
-        if os.environ.get("BL"):
-            ev = fine.evolution
-            print(
-                block[:2],
-                level,
-                f"{precision:.0e} l{last} h{len(harmonics.l)}<={harmonics.l.max()}",
-                ev.elements.counts,
-                "st",
-                ev.problem.path.steps,
-                "taken",
-                len(coarse.evolution.history),
-                len(ev.history),
-                "corr %.1f %.1f"
-                % tuple(
-                    e.stepper.corrections / len(e.harmonics.l) / max(len(e.history), 1) for e in (coarse.evolution, ev)
-                ),
-                "rows",
-                len(radiated.lmkn),
-                np.round((radiated.errors / (problem.allowed + TINY)).max(axis=2), 2).tolist(), (radiated.errors / (problem.allowed + TINY)).sum(axis=(0,1)).argmax(),
-            )
-        stalled, best = level > 2 and excess > best[0] / 2, min(best, (excess, radiated), key=lambda pair: pair[0])
-        if excess <= 1 or stalled:
+    steps, elements = first_steps(path, last_l, precision), first_elements(path, block.spin, last_l, precision)
+    fine = solved(steps, elements, precision, None)
+    if glimpse:
+        return Comparison(fine, fine, problem.allowed, precision).radiated(power)
+    tried: list[tuple[float, Radiated]] = []
+    for level in range(_MOST_REFINEMENTS):
+        roughest = _ROUGHEST_STEP * math.sqrt(precision) * problem.modulation
+        steps, elements = shorter_steps(fine, roughest), finer_elements(fine.evolution, by_need=False)
+        precision /= _FALL if level < _FAST_FALLS else 2
+        coarse, fine = fine, solved(steps, elements, precision, fine)
+        radiated = Comparison(fine, coarse, problem.allowed, precision).radiated(power)
+        tried.append((radiated.excess(problem.allowed), radiated))
+        excesses = [excess for excess, _ in tried]
+        if excesses[-1] <= 1 or min(excesses[-_PATIENCE:]) > min(excesses[:-_PATIENCE], default=math.inf) / 2:
             break
-    return best[1]
-
-
-def _first_elements(path, block, last, precision):
-    d, layout, l = -math.log10(precision) + P["dig"], element_layout(path, last), last
-    e = path.clock.orbit.e
-    at_particle = P["np"] + min(0.2 * l, 2) + (1.25 if block.spin else 0.7) * d
-    beside = P["nb"] + min(0.5 * l, 5) + d
-    carried = P["nc"] + 0.1 * l + d + P["ne"] * e
-    counts = [P["n0"] + 0.8 * d] * (len(layout.inner) - 1) + [at_particle, beside] + [carried] * (len(layout.outer) - 1)
-    return layout.with_counts(tuple(map(round, counts)))
-
-
-def _first_steps(path: Path, block: Block, last: int, precision: float) -> Array:
-    """Return how many steps to take within each of a path's own."""
-    e = path.clock.orbit.e
-    density = (P["s0"] + P["s1"] * last * e ** P["se"]) * (1e-4 / precision) ** (1 / P["sp"])
-    return np.full(path.steps, density * path.clock.dynamical_times / path.steps) if not path.steady else np.zeros(1)
-
-
-def _cut_into(path: Path, steps: Array) -> Path:
-    return path if path.steady else replace(path, edges=equal_shares(np.array(path.edges), steps))
+    return min(tried, key=lambda pair: pair[0])[1]

@@ -46,7 +46,7 @@ def _gains(path: Path) -> PhaseIntegrals:
     return PhaseIntegrals(rates)
 
 
-def _step_lengths(path: Path) -> Array:
+def step_lengths(path: Path) -> Array:
     """Return the time that each step would take at the pace of each of its points."""
     return np.asarray(path.whole.mino * (path.whole.t_rate + path.polar.at(1).t_rate))
 
@@ -54,13 +54,13 @@ def _step_lengths(path: Path) -> Array:
 def _detuning(path: Path, m: int, k: Array) -> Array:
     """Return how far the frequencies of the frames of these k stray from their means, at most: [step, point]."""
     now, omega, k = path.whole, frequencies(path.clock.orbit), np.array([k.min(), k.max()])[:, None, None]
-    turn = (m * now.phi_rate + k * path.polar.rates[1]) * now.mino / _step_lengths(path)
+    turn = (m * now.phi_rate + k * path.polar.rates[1]) * now.mino / step_lengths(path)
     return np.asarray(abs(turn - m * omega.phi - k * omega.theta).max(axis=0))
 
 
 def last_n(path: Path, m: int, k: Array) -> int:
     """Return the largest |n| that a path's steps can resolve, for the harmonics with these k."""
-    fastest = (_detuning(path, m, k) + _RESOLVED / _step_lengths(path).mean(axis=1, keepdims=True)).max()
+    fastest = (_detuning(path, m, k) + _RESOLVED / step_lengths(path).mean(axis=1, keepdims=True)).max()
     return 0 if path.steady else math.ceil(fastest * path.times[-1] / (2 * np.pi))
 
 
@@ -76,7 +76,7 @@ class Spectrum:
         self._sphere = path.polar.uniform(2 * POLAR_SAMPLES)
 
         fastest = last_n * self._omega.r + _detuning(path, block.m, harmonics.k)
-        panels = 1 + ((fastest * _step_lengths(path)).max(axis=1) / _RADIANS).astype(int)
+        panels = 1 + ((fastest * step_lengths(path)).max(axis=1) / _RADIANS).astype(int)
         step = np.repeat(np.arange(path.steps), panels * len(_NODES))
         within = np.concatenate([(np.arange(count)[:, None] + (_NODES + 1) / 2).ravel() / count for count in panels])
         to_nodes, lengths = radau.values_at(within), np.diff(path.edges)[step]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy.ndimage import convolve1d
 from scipy.special import gammaln
 
 from kerrforce.source.arrays import TINY, Array
@@ -13,6 +14,7 @@ from kerrforce.source.spherical import lowest_l, spheroidal
 from ..fluxes import folding
 from ..l_modes.evolution import Evolution
 from ..l_modes.harmonics import Block
+from ..l_modes.layout import INFINITY
 from ..l_modes.problem import Problem
 from ..stepping.collocation import Span
 from .ends import to_boyer_lindquist
@@ -20,6 +22,12 @@ from .spectrum import Spectrum, last_n
 
 CAUSES = "resolution", "noise", "harmonics"
 KEPT = 0.4  # of the change since the coarser evolution, that is counted as the error
+_MARGIN, _AGREE = (
+    0.06,
+    4,
+)  # of the frequencies that the steps resolve; and the power of a signal over that of its change
+_NOTHING = 1e-150  # is allowed in an observable that vanishes
+_STRONG = 1e-3  # of the peak's power. A frequency with that counts even if they disagree
 _SPARE_L = 3  # spherical harmonics past those that were evolved, in which the spheroidal ones are expanded
 _FAINT, _WEAK = (
     1e-4,
@@ -47,9 +55,9 @@ class Radiated:
 
     ROWS: ClassVar = "lmkn", "amplitude", "amplitude_error", "quanta"
 
-    def within(self, allowed: Array) -> bool:
-        """Return whether the errors of the observables, with both ends together, are no more than these."""
-        return bool((self.errors.sum(axis=(0, 1)) <= allowed).all())
+    def excess(self, allowed: Array) -> float:
+        """Return the largest ratio of an observable's error, at both ends together, to what it is allowed."""
+        return float((self.errors.sum(axis=(0, 1)) / (allowed + _NOTHING)).max())
 
     def losses(self, per_action: Array) -> Array:
         """Return what each row, and its partner, adds to the observables: [row, end, observable]."""
@@ -57,13 +65,20 @@ class Radiated:
         return np.asarray(self.quanta[..., None] * carried[:, None])
 
 
-class Solved(NamedTuple):
-    evolution: Evolution
-    spans: list[Span]
+class Solved:
+    """An evolution that has settled, and the `path` with the steps that it came to."""
+
+    def __init__(self, evolution: Evolution, spans: list[Span]) -> None:
+        self.evolution, self.path = evolution, evolution.path_of(spans)
+        self.readings = np.array([evolution.taken[span].readings for span in spans])
+
+    @property
+    def peak(self) -> float:
+        """The largest sum of the harmonics at null infinity, with their weights."""
+        return float((abs(self.readings[..., INFINITY]) @ self.evolution.harmonics.coupled.weights).max()) + TINY
 
     def spectrum(self, last_n: int, precision: float) -> Spectrum:
-        evolution, readings = self.evolution, self.evolution.results(self.spans)[0]
-        return Spectrum(evolution.problem.path, evolution.block, evolution.harmonics, readings, last_n, precision)
+        return Spectrum(self.path, self.evolution.block, self.evolution.harmonics, self.readings, last_n, precision)
 
 
 class _Rows(NamedTuple):
@@ -79,9 +94,12 @@ class Comparison:
     def __init__(self, fine: Solved, coarse: Solved, allowed: Array, precision: float) -> None:
         self._problem: Problem = fine.evolution.problem
         self._block: Block = fine.evolution.block
-        path, harmonics = self._problem.path, fine.evolution.harmonics
-        self._per_action, self._allowed = rates_per_action(path.clock.orbit), allowed + TINY**0.5
-        self._faint = np.zeros((2, len(allowed)))
+        path, harmonics = fine.path, fine.evolution.harmonics
+        self._per_action, self._allowed = (
+            rates_per_action(path.clock.orbit),
+            (allowed if len(allowed) else 0) + _NOTHING,
+        )
+        self._faint, self._left_out = np.zeros((2, len(self._per_action))), harmonics.too_weak + harmonics.uncoupled
         n = last_n(path, self._block.m, harmonics.k)
         spectra, ks = [solved.spectrum(n, precision) for solved in (fine, coarse)], np.unique(harmonics.k)
         by_k = [self._spheroidal(spectra, k, harmonics.l[harmonics.k == k], _FAINT / len(ks)) for k in ks]
@@ -113,6 +131,7 @@ class Comparison:
         path, (m, s), n = self._problem.path, (self._block.m, self._block.spin), spectra[0].n
         omega, spherical = spectra[0].frequencies(k), np.stack([f.amplitudes(k, l) for f in spectra], axis=2)
         spherical *= to_boyer_lindquist(path.chart, path.clock.orbit.periapsis, m, omega)[:, None, None]
+        spherical *= _within_the_band(spherical)[:, None, None]
         c = path.chart.a * omega[:, None]
         rough = self._per_square(omega[:, None], (l - s) * (l + s + 1) + c * (c / 2 - 2 * m))
         quanta = (abs(rough) * self._credible(spherical[:, :, 0], l, omega[:, None]) ** 2).sum(axis=1)
@@ -128,8 +147,8 @@ class Comparison:
         eigenvalues = basis.eigenvalues[:, own_l - lowest].ravel()
         return _Rows(lmkn, np.repeat(omega[strong], len(own_l)), eigenvalues, amplitudes.reshape(-1, 2, 2))
 
-    def radiated(self, left_out: float, expected: float) -> Radiated:
-        """Keep the harmonics that stand above their errors and matter. The evolution has `left_out` this share."""
+    def radiated(self, expected: float) -> Radiated:
+        """Keep the harmonics that stand above their errors and matter. The block was `expected` to have this power."""
         lmkn, omega, eigenvalue, amplitudes = self._rows
         carried, (fine, coarse) = self._carried(*lmkn.T[2:]), amplitudes.swapaxes(0, 1)
         error, per_square = KEPT * abs(fine - coarse), self._per_square(omega, eigenvalue)
@@ -139,12 +158,15 @@ class Comparison:
         weak = _weakest(((sizes * ~noisy[..., None]).sum(axis=1) / self._allowed).max(axis=1), _WEAK)
         kept = ~noisy & ~weak[:, None]
 
-        change = (kept * per_square * (abs(fine) ** 2 - self._credible(coarse, lmkn[:, 0], omega) ** 2))[..., None] * carried[:, None]
+        change = (kept * per_square * (abs(fine) ** 2 - self._credible(coarse, lmkn[:, 0], omega) ** 2))[
+            ..., None
+        ] * carried[:, None]
         by_l = np.tensordot(np.unique(lmkn[:, 0])[:, None] == lmkn[:, 0], change, 1)
         errors = [
             KEPT * abs(by_l).sum(axis=0),
             (sizes * noisy[..., None]).sum(axis=0),
-            (sizes * ((weak[:, None] & ~noisy) + left_out * kept)[..., None]).sum(axis=0) + self._faint,
+            (sizes * ((weak[:, None] & ~noisy) + self._left_out / expected * kept)[..., None]).sum(axis=0)
+            + self._faint,
         ]
         rows = kept.any(axis=1)
         return Radiated(
@@ -155,6 +177,22 @@ class Comparison:
             errors=np.array(errors),
             expected=np.array(expected),
         )
+
+
+def _within_the_band(amplitudes: Array) -> Array:
+    """Return which frequencies count at each end, given amplitudes[n, l, evolution, end].
+
+    A true spectrum falls exponentially past its peak. Noise does not, and the horizon's flux weighs it by a high power
+    of omega. So a band ends a margin past the last frequency on which the two evolutions agree. What is in the margin
+    goes into the budget, and stands for the rest.
+    """
+    margin, fine = max(round(_MARGIN * len(amplitudes)), 2), amplitudes[:, :, 0]
+    squares = (abs(np.array([fine, fine - amplitudes[:, :, 1]])) ** 2).sum(axis=2)
+    signal, change = convolve1d(squares, np.ones(margin), axis=1, mode="nearest")
+    agree = (signal > _AGREE * change) | (signal >= _STRONG * signal.max(axis=0))
+    first, last = agree.argmax(axis=0), len(agree) - 1 - agree[::-1].argmax(axis=0)
+    n = np.arange(len(agree))[:, None]
+    return np.asarray((n >= first - margin) & (n <= last + margin))
 
 
 def _weakest(sizes: Array, allowed: float) -> Array:

@@ -9,7 +9,7 @@ from kerrforce.source.orbits.actions import rates_per_action
 
 from .progress import Progress
 
-_SAFETY = 1.5  # on the continuation of a sum, whose terms fall only roughly by a constant factor
+_SAFETY = 2  # on the continuation of a sum, whose terms fall only roughly by a constant factor
 _SLOWEST_FALL = 0.95
 
 
@@ -22,10 +22,9 @@ def scale_of(losses: Array) -> Array:
 
 
 def _fall(flux: Array, least: float, expected: float) -> float:
-    """Return the factor by which the terms of a sum fall: as expected, or as the last that exceed the `least` do."""
-    terms = flux[flux > least][-3:]
-    measured = (terms[-1] / terms[0]) ** 0.5 if len(terms) == 3 and terms[0] > terms[1] else 0
-    return min(max(float(measured), expected), _SLOWEST_FALL)
+    """Return the factor by which the terms of a sum fall: as the last that exceed the `least` do, or else as expected."""
+    terms = flux[flux.argmax() :][flux[flux.argmax() :] > least][-3:]
+    return min(float((terms[2] / terms[0]) ** 0.5) if len(terms) == 3 else expected, _SLOWEST_FALL)
 
 
 def _continued(sizes: Array, fall: float) -> Array:

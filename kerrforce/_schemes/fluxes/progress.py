@@ -1,6 +1,5 @@
 """The settings of a run of fluxes, and what it has computed so far."""
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,13 +12,13 @@ from kerrforce.solver.radiation.waves import Radiated
 from kerrforce.solver.sharing import RunCache
 from kerrforce.source.orbits import bound_orbit
 
-_SLICES = float(os.environ.get("SL", 1.0))  # their length, over the periapsis
+_SLICES = 1.0  # their length, over the periapsis
 _PIECES = 16  # of a period, at whose points the orbit is looked at before its steps are chosen
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """What is to be computed. A first *glimpse* of the lowest l, with nothing `allowed`, shows the size of the fluxes."""
+    """What is to be computed. A first *glimpse* of the lowest l, with nothing `allowed`, shows the fluxes' size."""
 
     last_l: int
     last_m: int

@@ -19,6 +19,7 @@ from .progress import Plan, Progress
 _BLOCKS, _MODES = 1.0, 0.3  # shares of the tolerance. They overlap, since blocks keep well under what they are allowed
 _TIGHTER, _MOST_RETRIES = 3, 2  # if they keep too much after all
 _NEGLIGIBLE, _SPARE_L, _MOST_L = 1e-3, 4, 100  # of the tolerance: the expected flux of the last l that may be evolved
+_FIRST_FALL = 0.7  # from one m to the next. Near a light ring a slower one is measured before it is believed
 _BYTES_PER_HARMONIC = 1e6  # roughly, with its source, its steps and its spectrum
 
 
@@ -95,8 +96,8 @@ class Refinement:
             last_m = min(plan.last_m + min(max(more, 2), 2 + plan.last_m // 2), plan.last_l)
             progress.adopt(replace(plan, last_m=last_m), progress.blocks)
         elif plan.retries < _MOST_RETRIES:
-            allowed = np.array(plan.allowed) / _TIGHTER
-            good = {block: done for block, done in progress.blocks.items() if done.within(allowed)}
+            allowed = np.minimum(plan.allowed, _BLOCKS * tolerance * budget.scale / len(progress.blocks)) / _TIGHTER
+            good = {block: done for block, done in progress.blocks.items() if done.excess(allowed) <= 1}
             tighter = {"allowed": tuple(allowed.tolist()), "cut": plan.cut / _TIGHTER, "retries": plan.retries + 1}
             progress.adopt(replace(plan, **tighter), good)
         else:
@@ -109,7 +110,8 @@ class Refinement:
         (by_l, by_m), lowest = falls(progress.path), max(abs(progress.field.spin), 1)
         last_l = min(lowest + _SPARE_L + math.ceil(math.log(_NEGLIGIBLE * settings.tolerance, by_l)), _MOST_L)
         last_l = last_l if settings.l_max is None else settings.l_max
-        last_m = min(max(lowest + math.ceil(math.log(_MODES * settings.tolerance, by_m)), lowest + 2), last_l)
+        last_m = lowest + max(math.ceil(math.log(_MODES * settings.tolerance, min(by_m, _FIRST_FALL))), 2)
+        last_m = min(last_m, last_l)
         share = _BLOCKS * settings.tolerance / ((last_m + 1) * len(progress.path.polar.parities))
         allowed, cut = tuple((share * glimpse.scale).tolist()), share * float(glimpse.radiated.expected)
         return Plan(last_l=last_l, last_m=last_m, allowed=allowed, cut=cut)

@@ -104,7 +104,7 @@ class _Source:
         return np.concatenate([self._without_time_derivatives(self._coefficients(*group)) for group in groups])
 
     def _coefficients(self, S: Array, LS: Array, LLS: Array) -> dict[str, Array]:
-        """Return those of the derivatives of v/r, by name, given a harmonic and its spin weight raised once and twice."""
+        """Return those of the derivatives of v/r, by name, given a harmonic with its spin raised 0, 1 and 2 times."""
         N, M, rho, beta, P, W = self._N, self._M, self._rho, self._beta, self._P, self._W
         of_L = 2 * N * (M * 2 * rho.real - N * beta * rho)
         of_J = -2 * N * M * LS - 2 * M * (N * beta * (rho.conj() - rho) + M * rho) * S
