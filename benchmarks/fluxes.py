@@ -1,4 +1,4 @@
-"""Gravitational fluxes on two cores, beside pybhpt on one. It is told which harmonics matter, and finds no error bar."""
+"""Gravitational fluxes on two cores, beside pybhpt on one. That is told which harmonics matter."""
 
 import statistics
 

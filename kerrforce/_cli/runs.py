@@ -211,9 +211,10 @@ def plot(
         if content := drawn_as_styled(name, functools.partial(image, solution, name, kind, _PRINT_DPI)):
             write_file(path, content)
         failed |= not content
-    wants_a_film = isinstance(solution, Solution) and (force or not film.exists())
-    if wants_a_film and (frames := drawn(film.name, functools.partial(animation, solution))):
-        write_file(film, frames)
+    if isinstance(solution, Solution) and (force or not film.exists()):
+        frames = drawn(film.name, functools.partial(animation, solution))
+        if frames:
+            write_file(film, frames)
     if failed:
         raise typer.Exit(FAILED)
     say(f"Wrote the figures to {out}.")

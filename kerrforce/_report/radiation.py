@@ -90,7 +90,7 @@ def to_xarray(solution: Radiation) -> xarray.Dataset:
 
 def to_csv(solution: Radiation) -> str:
     """One row for each harmonic. A complex amplitude has two columns, and the last ones say which run this is."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for name, (values, _) in _columns(solution).items():
         parts = {f"{name}_real": values.real, f"{name}_imag": values.imag}
         columns |= parts if np.iscomplexobj(values) else {name: values}

@@ -49,7 +49,7 @@ FIGURES = {
     "waveform": Figure(
         _waveform,
         "The wave that a distant observer sees, 60 degrees from the spin's axis, against the retarded time t - r*. "
-        "An eccentric orbit sends a burst from each periapsis, and an inclined one modulates it as its plane precesses.",
+        "An eccentric orbit sends a burst from each periapsis, and an inclined one modulates it as it precesses.",
     ),
     "spectrum": Figure(
         _spectrum,

@@ -61,7 +61,7 @@ def _number(value: Any) -> float:
         return math.nan
 
 
-def _row(point: dict[str, Any], of_fluxes: bool = False, **values: Any) -> Row:
+def _row(point: dict[str, Any], of_fluxes: bool, /, **values: Any) -> Row:
     swept = {key: value for key, value in point.items() if not key.startswith("orbit.")}
     others = {key: str(value) if key in _TEXT_SETTINGS else _number(value) for key, value in swept.items()}
     if of_fluxes:
@@ -88,6 +88,7 @@ def finished_row(result: Result | Fluxes, point: dict[str, Any], folder: str) ->
     force |= {f"{name}_error": error for name, error in result.error._asdict().items()}
     return _row(
         point,
+        False,
         **{name: getattr(result.orbit, name) for name in "apexEL"},
         Q=getattr(result.orbit, "Q", 0.0),
         **{"F_theta": 0.0, "F_theta_error": 0.0} | force,

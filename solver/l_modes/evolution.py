@@ -134,7 +134,7 @@ class Evolution:
         """Return the path whose steps are these spans."""
         path = self.problem.path
         places = [span.place / 2**span.halvings for span in spans] + [path.steps]
-        edges = tuple(np.interp(places, np.arange(path.steps + 1), path.edges).tolist())
+        edges = tuple(map(float, np.interp(places, np.arange(path.steps + 1), path.edges)))
         return path if len(spans) == path.steps else replace(path, edges=edges)
 
     def _failure(self, tau: float) -> NotFinite:

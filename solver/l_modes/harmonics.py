@@ -73,7 +73,8 @@ class Candidates:
         self.block, self._path, self._field, self._l = block, path, field, block.up_to(top)
         self._sphere = path.polar.uniform(2 * (top + _MOST_PADDING))
         every_k = np.arange(len(self._sphere.q)) - len(self._sphere.q) // 2
-        self._k, self._source = every_k[(every_k - block.parity) % 2 == 0], np.zeros((0, 0, 0, 0), complex)
+        self._k = every_k[(every_k - block.parity) % 2 == 0]
+        self._source: Array = np.zeros(0)  # of the lowest l: [l, derivative, part, k]
         self._sin2, self._cos = _polar_matrices(block.spin, m, self._l)
 
         now, l = path.nearest, self._l[:, None]

@@ -105,7 +105,7 @@ class Comparison:
         by_k = [self._spheroidal(spectra, k, harmonics.l[harmonics.k == k], _FAINT / len(ks)) for k in ks]
         self._rows = _Rows(*map(np.concatenate, zip(*by_k, strict=True)))
 
-    def _carried(self, k: Array, n: Array) -> Array:
+    def _carried(self, k: Array | int, n: Array) -> Array:
         """Return what a quantum of these harmonics, and of their partners, carries off: [..., observable]."""
         m = self._block.m
         return np.asarray(folding(m) * np.stack(np.broadcast_arrays(m, k, n), axis=-1) @ self._per_action.T)
@@ -118,7 +118,7 @@ class Comparison:
     def _credible(self, amplitudes: Array, l: Array, omega: Array) -> Array:
         """Return the sizes of amplitudes[..., end], but at null infinity no more than a slow source can radiate.
 
-        A nearly static harmonic falls as a high power of omega. Its noise does not, and its flux of L is divided by one.
+        A nearly static harmonic falls as a high power of omega. Its noise does not, and the flux divides that by one.
         """
         reach, spin = self._problem.path.clock.orbit.apoapsis + _BEYOND, abs(self._block.spin)
         double_factorial = gammaln(2 * l + 2) - gammaln(l + 1) - l * np.log(2)

@@ -18,11 +18,11 @@ def scale_of(losses: Array) -> Array:
 
     That is the total at infinity, or half the sum of its terms' sizes if they nearly cancel.
     """
-    return np.asarray(np.maximum(abs(losses[:, 1].sum(axis=0)), abs(losses[:, 1]).sum(axis=0) / 2)) + TINY
+    return np.asarray(np.maximum(abs(losses[:, 1].sum(axis=0)), abs(losses[:, 1]).sum(axis=0) / 2) + TINY)
 
 
 def _fall(flux: Array, least: float, expected: float) -> float:
-    """Return the factor by which the terms of a sum fall: as the last that exceed the `least` do, or else as expected."""
+    """Return the factor by which the terms of a sum fall: as the last above the `least` do, or else as expected."""
     terms = flux[flux.argmax() :][flux[flux.argmax() :] > least][-3:]
     return min(float((terms[2] / terms[0]) ** 0.5) if len(terms) == 3 else expected, _SLOWEST_FALL)
 

@@ -43,7 +43,7 @@ def read_settings(stored: dict[str, Any]) -> Settings:
     if stored["field"] not in FIELDS:
         raise UnknownSetting(f"field = {stored['field']}")
     plan = Plan(**stored["plan"] | {"allowed": tuple(stored["plan"]["allowed"])})
-    return Settings(**stored | {"plan": plan})
+    return dataclasses.replace(Settings(**stored), plan=plan)
 
 
 def read_into(progress: Progress, file: Any) -> None:

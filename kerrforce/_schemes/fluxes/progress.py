@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from kerrforce._config.schema import FLUXES_ONLY
 from kerrforce._schemes.mode_sum import kinds, settings
 from kerrforce.solver.l_modes.fields import FIELDS
@@ -47,7 +45,7 @@ class Progress:
         elements = {name: getattr(given, name) for name in ("a", "p", "e", "x", "tolerance", "l_max")}
         recipe = kinds.recipe_for(settings.Settings(**elements, tail=None, slice_length=_SLICES * self.orbit.periapsis))
         pieces = 1 if recipe.path_kind.steady else _PIECES
-        self.path, self.evolve = recipe.path(tuple(np.linspace(0, 1, pieces + 1).tolist())), type(recipe).evolve
+        self.path, self.evolve = recipe.path(tuple(n / pieces for n in range(pieces + 1))), type(recipe).evolve
         self.blocks: dict[Block, Radiated] = {}
 
     @property

@@ -16,7 +16,7 @@ from kerrforce.solver.radiation.waves import Radiated
 from .budget import Budget
 from .progress import Plan, Progress
 
-_BLOCKS, _MODES = 1.0, 0.3  # shares of the tolerance. They overlap, since blocks keep well under what they are allowed
+_BLOCKS, _MODES = 2.0, 0.3  # shares of the tolerance. They overlap, since blocks keep well under what they are allowed
 _TIGHTER, _MOST_RETRIES = 3, 2  # if they keep too much after all
 _NEGLIGIBLE, _SPARE_L, _MOST_L = 1e-3, 4, 100  # of the tolerance: the expected flux of the last l that may be evolved
 _FIRST_FALL = 0.7  # from one m to the next. Near a light ring a slower one is measured before it is believed
@@ -50,7 +50,7 @@ class Blocks:
     def _harmonics(self, block: Block) -> float:
         """Return roughly how many harmonics (l, k) a block has."""
         count = self._progress.plan.last_m + _SPARE_L - block.m
-        return count * (1 + self._progress.orbit.tilt * count)
+        return float(count * (1 + self._progress.orbit.tilt * count))
 
     def tasks(self, busy: Collection[Hashable], seconds: Callable[[int], float]) -> Iterator[Task]:
         """The lowest m are the costliest, and go first."""
@@ -89,7 +89,7 @@ class Refinement:
             progress.adopt(self._first_plan(budget), {})
             return Blocks(progress)
         beyond_reach = budget.relative(budget.more_l)
-        if budget.relative(sum(budget.parts.values())) <= max(tolerance, 2 * beyond_reach):
+        if budget.relative(np.sum(list(budget.parts.values()), axis=0)) <= max(tolerance, 2 * beyond_reach):
             return None
         if (excess := budget.relative(budget.more_m) / (_MODES * tolerance)) > 1:
             more = math.ceil(math.log(excess) / -math.log(budget.m_fall))
@@ -98,8 +98,8 @@ class Refinement:
         elif plan.retries < _MOST_RETRIES:
             allowed = np.minimum(plan.allowed, _BLOCKS * tolerance * budget.scale / len(progress.blocks)) / _TIGHTER
             good = {block: done for block, done in progress.blocks.items() if done.excess(allowed) <= 1}
-            tighter = {"allowed": tuple(allowed.tolist()), "cut": plan.cut / _TIGHTER, "retries": plan.retries + 1}
-            progress.adopt(replace(plan, **tighter), good)
+            tighter = replace(plan, allowed=tuple(map(float, allowed)), cut=plan.cut / _TIGHTER)
+            progress.adopt(replace(tighter, retries=plan.retries + 1), good)
         else:
             return None
         return Blocks(progress)
@@ -113,5 +113,5 @@ class Refinement:
         last_m = lowest + max(math.ceil(math.log(_MODES * settings.tolerance, min(by_m, _FIRST_FALL))), 2)
         last_m = min(last_m, last_l)
         share = _BLOCKS * settings.tolerance / ((last_m + 1) * len(progress.path.polar.parities))
-        allowed, cut = tuple((share * glimpse.scale).tolist()), share * float(glimpse.radiated.expected)
+        allowed, cut = tuple(map(float, share * glimpse.scale)), share * float(glimpse.radiated.expected)
         return Plan(last_l=last_l, last_m=last_m, allowed=allowed, cut=cut)

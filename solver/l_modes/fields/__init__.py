@@ -4,5 +4,7 @@ from .base import Field
 from .gravity import Gravity
 from .scalar import Scalar
 
+__all__ = ["FIELDS", "SCALAR", "Field"]
+
 SCALAR = Scalar()
 FIELDS: dict[str, Field] = {"scalar": SCALAR, "gravitational": Gravity()}

@@ -57,7 +57,7 @@ class Gravity:
         starobinsky += (2 * lam + 3) * 48 * c * (2 * c - m) + 144 * omega**2 * (1 - a * a)
         absorbed = 256 * (2 * plus) ** 5 * kappa * (kappa**2 + 4 * epsilon**2) * (kappa**2 + 16 * epsilon**2)
         radiated = omega / (omega**4 + TINY)
-        return np.array(np.broadcast_arrays(absorbed / starobinsky, radiated)) / (4 * np.pi)
+        return np.asarray(np.array(np.broadcast_arrays(absorbed / starobinsky, radiated)) / (4 * np.pi))
 
 
 @functools.lru_cache(8)

@@ -25,7 +25,8 @@ class Scalar:
 
     def strengths(self, path: Path, m: int, l: Array, sphere: OnSphere) -> Array:
         Y = sph_legendre_p(l[:, None], m, sphere.theta)[0] * np.exp(-1j * m * sphere.ahead)
-        return -4 * np.pi * np.stack([Y, Y * (path.chart.a * np.cos(sphere.theta)) ** 2], axis=1)[:, None]
+        parts: Array = np.stack([Y, Y * (path.chart.a * np.cos(sphere.theta)) ** 2], axis=1)
+        return np.asarray(-4 * np.pi * parts[:, None])
 
     def near_field(self, path: Path, now: Moments, m: int, l: Array, sphere: OnSphere) -> Array:
         by_part = self.strengths(path, m, l, sphere)[:, 0] * [[1], [now.r.item() ** -2]]
@@ -33,4 +34,4 @@ class Scalar:
 
     def quanta(self, a: float, m: int, omega: Array, eigenvalue: Array) -> Array:
         at_each_end = np.broadcast_arrays(2 * horizon(a) * omega - m * a, omega, eigenvalue)[:2]
-        return np.array(at_each_end) / (4 * np.pi)
+        return np.asarray(np.array(at_each_end) / (4 * np.pi))
