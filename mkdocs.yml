@@ -36,6 +36,7 @@ nav:
   - tutorial.md
   - conventions.md
   - mode-sum.md
+  - fluxes.md
   - Orbits: [inclined.md, scattering.md, inspirals.md]
   - Use: [config.md, python.md, parameters.md, clusters.md]
   - Reference: [accuracy.md, method.md, file-format.md, api.md, code.md]

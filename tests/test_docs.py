@@ -79,6 +79,8 @@ def test_the_other_pages_list_their_public_names():
     table, text = kerrforce.load_table(DATA / "table-1.h5"), (ROOT / "docs/inspirals.md").read_text()
     names = [*dir(table), *dir(table.inspiral(10, 0.5, 0, duration=1))]
     assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
+    names, text = dir(kerrforce.load_fluxes(DATA / "format-3-fluxes.h5")), (ROOT / "docs/fluxes.md").read_text()
+    assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
     listed = re.findall(r"^::: kerrforce\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     assert sorted([*listed, "__version__"]) == kerrforce.__all__
 
