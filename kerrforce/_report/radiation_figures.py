@@ -39,7 +39,9 @@ def _modes(solution: Radiation, ax: Axes) -> None:
     for label, end in _ENDS.items():
         flux = abs(np.bincount(solution.rows.l, solution.energy[:, end]))
         ax.semilogy(np.flatnonzero(flux), flux[flux > 0], "o-", ms=4, label=label)
-    ax.axhline(solution.found.tolerance * solution.flux.energy_infinity, color="0.6", ls="--", label="tolerance")
+    top, tolerance = solution.flux.energy_infinity, solution.found.tolerance
+    ax.set_ylim(top * tolerance / 1000, 2 * top)
+    ax.axhline(tolerance * top, color="0.6", ls="--", label="tolerance")
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     ax.set(xlabel="$l$", ylabel="size of the flux of energy")
     legend(ax)

@@ -71,6 +71,7 @@ def ringing():
     return {"a": 0.99, "p": 3, "e": 0.7, "m_max": 2, "n_theta": 12, "order": 2, "duration": 600, "stepper": "explicit"}
 
 
+@pytest.mark.slow
 def test_the_force_and_the_waveform_are_right_between_the_samples(ringing):
     chosen, given, dense = (kerrforce.run(**ringing, phases=phases) for phases in (None, 48, 256))
     assert len(chosen.chi) > 2 * chosen._record.work.settings.phases

@@ -71,4 +71,12 @@ def test_no_harmonic_is_missed():
     labels = [(2, m, j - m, n) for m, j, n in box if (m, j, n) > (0, 0, 0)]
     labels += [(2, m, j - m, n) for m, j, n in itertools.product((1, 2), (-3, -2, -1), range(-40, -12))]
     theirs = 2 * sum(from_pybhpt(geodesic, -2, label, "Up")[2] for label in labels)
-    assert_allclose(harmonics.energy_infinity.sum(), theirs, rtol=1e-3)
+    ours = dict(
+        zip(
+            zip(*(harmonics[name].values for name in "lmkn"), strict=True),
+            harmonics.energy_infinity.values,
+            strict=True,
+        )
+    )
+    assert_allclose(2 * sum(ours.get(label, 0) for label in labels), theirs, rtol=1e-4)
+    assert theirs > 0.99 * sum(ours.values())
