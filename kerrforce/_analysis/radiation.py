@@ -100,7 +100,7 @@ class Radiation:
     @property
     def notes(self) -> list[str]:
         unstable = self.prograde.margin < 0 and not self.prograde.marginal
-        notes = ["This circular orbit is unstable: it lies inside the ISCO."] * unstable
+        notes = ["This circular orbit is unstable: it lies inside the ISCO."] if unstable else []
         if self.relative_error > (tolerance := self.found.tolerance):
             largest = max(self.budget, key=self.budget.__getitem__)
             more_l = "Raise modes.l_max, or leave it out." if self.found.settings["l_max"] else "It needs l past 100."

@@ -50,7 +50,7 @@ def separatrix(a: float, e: float, x: float = 1.0) -> float:
     low, high = horizon(a) * (1 + e), _WIDEST_SEPARATRIX
     while low < (p := (low + high) / 2) < high:
         low, high = (low, p) if is_stable(exact_constants(a, p, e, x), p / (1 + e)) else (p, high)
-    return high
+    return float(high)  # or the cache would give a numpy float to callers that come with Python's
 
 
 def check_eccentricity(e: float) -> None:

@@ -84,6 +84,7 @@ def test_the_force_and_the_waveform_are_right_between_the_samples(ringing):
         assert_allclose(result.effects.mean_p_rate, dense.effects.mean_p_rate, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_what_the_samples_miss_is_in_the_budget(ringing, monkeypatch):
     dense = kerrforce.run(**ringing, phases=48)
     monkeypatch.setattr("kerrforce.solver.m_modes.evolution.MOST_SAMPLES", 0)

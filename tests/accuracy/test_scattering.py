@@ -135,6 +135,7 @@ def test_what_a_passage_does_not_have_is_refused(passage):
 
 
 @pytest.mark.usefixtures("no_page")
+@pytest.mark.slow
 def test_wall_limits_change_no_bit_and_the_mirror_image_agrees(cli, tmp_path):
     (tmp_path / "c.toml").write_text("\n".join(f"{key} = {value}" for key, value in COARSE.items()))
     calls = 0

@@ -103,7 +103,8 @@ def test_initial_phases_are_not_dropped_silently(caplog):
     assert "initial_phases (0, 1.5, 0, 0) are not used" in caplog.text
 
 
-@pytest.mark.parametrize("stepper", ["explicit", pytest.param("implicit", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("stepper", ["explicit", "implicit"])
 def test_without_the_compiler(stepper):
     settings = {"a": 0.6, "p": 6, "m_max": 1, "n_theta": 12, "start": "steady", "duration": 0.1, "stepper": stepper}
     code = f"import kerrforce; print(kerrforce.run(**{settings}).F_r[0])"

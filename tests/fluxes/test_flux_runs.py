@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_equal
 from reference import DATA, contents, table
 
 import kerrforce
+from kerrforce.source.orbits.bound import separatrix
 
 ORBIT = {"a": 0.5, "p": 12, "e": 0.2, "x": -0.95, "tolerance": 1e-2}
 WORDS = ["fluxes", *(f"--set={key}={value}" for key, value in ORBIT.items()), "--field", "gravitational"]
@@ -108,3 +109,9 @@ def test_refusals(settings, message):
 def test_the_force_is_for_the_scalar_field_alone(function):
     with pytest.raises(kerrforce.InputError, match="kerrforce fluxes"):
         function(a=0.5, p=10, field="gravitational")
+
+
+def test_an_earlier_call_with_numpy_numbers_changes_nothing():
+    separatrix(np.float64(0.123), 0.0, 1.0)
+    assert type(separatrix(0.123, 0.0, 1.0)) is float
+    assert kerrforce.fluxes(a=0.123, p=10).notes == []

@@ -42,7 +42,7 @@ _cli.script()
 """
 
 
-@pytest.fixture(scope="module", params=CONFIGS)
+@pytest.fixture(scope="module", params=["implicit", pytest.param("explicit", marks=pytest.mark.slow)])
 def unbroken(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     (folder / "config.toml").write_text(CONFIGS[request.param])

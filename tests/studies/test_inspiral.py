@@ -67,6 +67,7 @@ def test_with_no_force_it_follows_a_geodesic(table, method, e):
     assert_allclose(inspiral.phi, orbit.elapsed(orbit.phase_at(inspiral.t))[1], rtol=0, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_against_the_equation_of_motion(table):
     duration = 30 * bound_orbit(SPIN, 10, 0.5).mean_motion.period
     found = [table.inspiral(10, 0.5, 0.01, duration=duration, method=method) for method in METHODS]

@@ -33,6 +33,7 @@ def test_a_solve_and_then_a_sweep_with_orbits_that_do_not_exist(cli, quick, tmp_
     assert "source.order was None and is now 4" in changed.err
 
 
+@pytest.mark.slow
 def test_shards_and_wall_limits_add_up_to_the_whole(cli, quick, tmp_path):
     quick.write_text(QUICK + "[sweep]\norbits = [[0, 7], [0.3, 9, 0, -1], {a = 0.1, r0 = 8}]\norder = [2, 4]")
     assert cli("sweep", quick, "--out", "whole").status == 0
