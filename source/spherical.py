@@ -9,6 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
+from .errors import InputError
+
+
+def check_polar_angles(theta: Array) -> None:
+    if not ((theta >= 0) & (theta <= np.pi)).all():
+        raise InputError(f"theta runs from {theta.min():g} to {theta.max():g}. Give it in radians, from 0 to pi.")
 
 
 def lowest_l(s: int, m: int) -> int:

@@ -11,7 +11,7 @@ from kerrforce.source.sampling import mean_losses
 
 from .effects import Effects, effects_of
 from .meshes import RadialMesh, TorusMesh
-from .solution import Solution
+from .solution import UNSTABLE, Solution
 from .values import Geodesic, InclinedGeodesic
 
 
@@ -45,7 +45,7 @@ class Circular(Bound):
 
     @property
     def notes(self) -> list[str]:
-        unstable = [] if self.prograde.stable else ["This circular orbit is unstable: it lies inside the ISCO."]
+        unstable = [] if self.prograde.stable else [UNSTABLE]
         return unstable + super().notes
 
 

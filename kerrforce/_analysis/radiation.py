@@ -9,11 +9,10 @@ import numpy as np
 
 from kerrforce._outcome import Harmonics
 from kerrforce.source.arrays import Array
-from kerrforce.source.errors import InputError
 from kerrforce.source.orbits.actions import RATES, frequencies, rates_per_action
-from kerrforce.source.spherical import lowest_l, spherical, spheroidal
+from kerrforce.source.spherical import check_polar_angles, lowest_l, spherical, spheroidal
 
-from .solution import Origin
+from .solution import UNSTABLE, Origin
 from .values import InclinedGeodesic
 
 _SPARE_L = 8  # spherical harmonics past a spheroidal one's own l, in which it is expanded
@@ -99,8 +98,7 @@ class Radiation:
 
     @property
     def notes(self) -> list[str]:
-        unstable = self.prograde.margin < 0 and not self.prograde.marginal
-        notes = ["This circular orbit is unstable: it lies inside the ISCO."] if unstable else []
+        notes = [] if self.prograde.stable else [UNSTABLE]
         if self.relative_error > (tolerance := self.found.tolerance):
             largest = max(self.budget, key=self.budget.__getitem__)
             more_l = "Raise modes.l_max, or leave it out." if self.found.settings["l_max"] else "It needs l past 100."
@@ -126,8 +124,7 @@ class Radiation:
 
     def waveform(self, u: Array, theta: Array, phi: Array) -> Array:
         """Return r Phi or r (h_plus - i h_cross), at retarded times and angles that have the same shape."""
-        if not ((theta >= 0) & (theta <= np.pi)).all():
-            raise InputError(f"theta runs from {theta.min():g} to {theta.max():g}. Give it in radians, from 0 to pi.")
+        check_polar_angles(theta)
         s, total = self.found.spin, np.zeros(u.size, complex)
         for m, (omega, by_l) in self._tones.items():
             for part in np.array_split(np.arange(u.size), 1 + u.size * len(omega) // _TERMS_AT_ONCE):

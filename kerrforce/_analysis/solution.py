@@ -14,6 +14,7 @@ from .effects import Effects
 from .meshes import Mesh
 from .values import AnyForce, Balance, Encounter, Flux, FluxByM, Geodesic, Scattering, as_force, force_of
 
+UNSTABLE = "This circular orbit is unstable: it lies inside the ISCO."
 _COARSE = 2e-3  # twice the loosest default goal: a result with no tolerance that is worse gets a note
 
 

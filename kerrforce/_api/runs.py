@@ -108,6 +108,11 @@ def load(path: PathLike, *, tail: int | None = None, m_max: int | None = None, l
     record = stored_run(arguments.path("path", path)).load()
     if holds_fluxes(record):
         raise arguments.refusal("path", path, "It holds fluxes, and no self-force: call kerrforce.load_fluxes")
+    return rebuilt(record, tail, m_max, l_max)
+
+
+def rebuilt(record: Record, tail: int | None = None, m_max: int | None = None, l_max: int | None = None) -> Result:
+    """Return the self-force of a stored record, perhaps with another last tail or fewer modes."""
     if l_max is not None and record.work.settings.scheme != MODE_SUM:
         raise arguments.refusal("l_max", l_max, "This run used the effective source, whose modes are by m: give m_max")
     if l_max is not None and m_max is not None:

@@ -153,17 +153,21 @@ def _finish(solution: "Solution | Radiation", folder: Path, with_page: bool, as_
 
 def _stored(folder: Path, **cuts: int | None) -> tuple["Solution | Radiation", Path]:
     """Return what a run holds, perhaps with fewer tails or modes, and its folder."""
-    from kerrforce._api.runs import holds_fluxes, load, load_fluxes, stored_run
+    from kerrforce._api.fluxes import Fluxes
+    from kerrforce._api.runs import holds_fluxes, rebuilt, stored_run
+    from kerrforce._basics.blas import one_blas_thread
 
     stored = stored_run(folder)
-    if not holds_fluxes(stored.load()):
-        return load(folder, **cuts)._solution, stored.path
+    record = stored.load()
+    if not holds_fluxes(record):
+        return rebuilt(record, **cuts)._solution, stored.path
     for name, last in cuts.items():
         if last is not None:
             raise InputError(
                 f"--{name.replace('_', '-')} {last} is for a self-force, and {folder} has fluxes. Leave it out."
             )
-    return load_fluxes(folder)._solution, stored.path
+    with one_blas_thread():
+        return Fluxes(record)._solution, stored.path
 
 
 def report(

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from kerrforce.source.arrays import Array
-from kerrforce.source.errors import InputError
 from kerrforce.source.kerr import Chart
 from kerrforce.source.orbits import UnboundOrbit
 from kerrforce.source.sampling import Clock
+from kerrforce.source.spherical import check_polar_angles
 
 # Their length, over the geometric mean of the turning points, and over 1/(d phi/dt) at periapsis. They allow long
 # explicit steps at apoapsis, and hold the short waves from periapsis. The numbers are conventions, and must not change.
@@ -47,8 +47,7 @@ def seen_from_afar(clock: Clock, chart: Chart, u: Array, theta: Array) -> tuple[
 
     Last comes the place of each u among those times. Observers that a run cannot serve are refused.
     """
-    if not ((theta >= 0) & (theta <= np.pi)).all():
-        raise InputError(f"theta runs from {theta.min():g} to {theta.max():g}. Give it in radians, from 0 to pi.")
+    check_polar_angles(theta)
     clock.check_covered("u", u, chart)
     delay, turn = _from_standard_slices(chart, clock.orbit)
     times, places = np.unique(u, return_inverse=True)

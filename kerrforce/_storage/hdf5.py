@@ -26,6 +26,12 @@ class UnknownSetting(Exception):
     """A reader has met a setting that this release does not have."""
 
 
+def refuse_unknown(kind: Any, stored: dict[str, Any]) -> None:
+    """Refuse stored settings that this dataclass has no field for."""
+    if unknown := stored.keys() - {field.name for field in dataclasses.fields(kind)}:
+        raise UnknownSetting(min(unknown))
+
+
 def encode(record: Record, part: str | None = None) -> bytes:
     """Return the file of a record, or of one part of its work.
 

@@ -53,12 +53,8 @@ def _gain(path: Path, block: Block) -> float:
 
     For gravity an ingoing wave grows as 1/r^4. Long steps damp some of that, and most at a high m.
     """
-    orbit = path.clock.orbit
-    return (
-        float((orbit.apoapsis / orbit.periapsis) ** (_GAIN * min((_FULL_GAIN_TO_M + 1) / (block.m + 1), 1)))
-        if block.spin
-        else 1
-    )
+    orbit, power = path.clock.orbit, _GAIN * min((_FULL_GAIN_TO_M + 1) / (block.m + 1), 1)
+    return float((orbit.apoapsis / orbit.periapsis) ** power) if block.spin else 1
 
 
 def solve_block(problem: FluxProblem, block: Block, stop: Stop = never) -> Radiated:

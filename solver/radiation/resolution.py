@@ -1,6 +1,6 @@
 """The elements and the steps on which a block's waves are found. Poor ones cost time, since they are then refined.
 
-The numbers were fitted to the errors that each element and the steps leave, on a dozen orbits of all kinds.
+The numbers were chosen by trial, from the errors that each element and the steps leave on about ten orbits.
 """
 
 import math

@@ -22,17 +22,12 @@ from .spectrum import Spectrum, last_n
 
 CAUSES = "resolution", "noise", "harmonics"
 KEPT = 0.4  # of the change since the coarser evolution, that is counted as the error
-_MARGIN, _AGREE = (
-    0.06,
-    4,
-)  # of the frequencies that the steps resolve; and the power of a signal over that of its change
+_MARGIN = 0.06  # of the frequencies that the steps resolve
+_AGREE = 4  # the power of a signal over that of its change
 _NOTHING = 1e-150  # is allowed in an observable that vanishes
 _STRONG = 1e-3  # of the peak's power. A frequency with that counts even if they disagree
 _SPARE_L = 3  # spherical harmonics past those that were evolved, in which the spheroidal ones are expanded
-_FAINT, _WEAK = (
-    1e-4,
-    0.05,
-)  # of the allowed error: for frequencies that are not analysed, and harmonics that are not kept
+_FAINT, _WEAK = 1e-4, 0.05  # of the allowed error: for frequencies not analysed, and for harmonics not kept
 
 # A source within r radiates an amplitude of about 8 pi omega^|s| (omega r)^l/(2l + 1)!!. The bound is ten times that,
 # for an r that is this far beyond the apoapsis.
@@ -95,10 +90,8 @@ class Comparison:
         self._problem: Problem = fine.evolution.problem
         self._block: Block = fine.evolution.block
         path, harmonics = fine.path, fine.evolution.harmonics
-        self._per_action, self._allowed = (
-            rates_per_action(path.clock.orbit),
-            (allowed if len(allowed) else 0) + _NOTHING,
-        )
+        self._per_action = rates_per_action(path.clock.orbit)
+        self._allowed = (allowed if len(allowed) else 0) + _NOTHING
         self._faint, self._left_out = np.zeros((2, len(self._per_action))), harmonics.too_weak + harmonics.uncoupled
         n = last_n(path, self._block.m, harmonics.k)
         spectra, ks = [solved.spectrum(n, precision) for solved in (fine, coarse)], np.unique(harmonics.k)
@@ -158,9 +151,8 @@ class Comparison:
         weak = _weakest(((sizes * ~noisy[..., None]).sum(axis=1) / self._allowed).max(axis=1), _WEAK)
         kept = ~noisy & ~weak[:, None]
 
-        change = (kept * per_square * (abs(fine) ** 2 - self._credible(coarse, lmkn[:, 0], omega) ** 2))[
-            ..., None
-        ] * carried[:, None]
+        in_quanta = kept * per_square * (abs(fine) ** 2 - self._credible(coarse, lmkn[:, 0], omega) ** 2)
+        change = in_quanta[..., None] * carried[:, None]
         by_l = np.tensordot(np.unique(lmkn[:, 0])[:, None] == lmkn[:, 0], change, 1)
         errors = [
             KEPT * abs(by_l).sum(axis=0),

@@ -135,6 +135,10 @@ class BoundOrbit(Orbit):
         return self.p - separatrix(self.a, self.e, self.x)
 
     @property
+    def stable(self) -> bool:
+        return self.margin >= -_ON_THE_LIMIT * self.p
+
+    @property
     def marginal(self) -> bool:
         """Whether it lies on the separatrix, which only a circular orbit can: the ISCO."""
         return abs(self.margin) <= _ON_THE_LIMIT * self.p
@@ -197,10 +201,6 @@ class CircularOrbit(BoundOrbit):
     def point(self, phase: ArrayLike) -> tuple[Point, Array]:
         point, a, E, L = self.point_at(phase, 0)[0], self.a, self.E, self.L
         return point, formulas.radial_rates(a, E, L, point.r, 0)[1] + formulas.polar_rates(a, E, L, 1)[1]
-
-    @property
-    def stable(self) -> bool:
-        return self.margin >= -_ON_THE_LIMIT * self.p
 
     def element_rates(self, chi: Array, psi: ArrayLike, u_rates: Array) -> dict[str, Array]:
         """On the ISCO, where E is least, the radius falls infinitely fast."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kerrforce._storage.hdf5 import UnknownSetting, add_dataset, add_labels, add_phases, add_scale
+from kerrforce._storage.hdf5 import add_dataset, add_labels, add_phases, add_scale, refuse_unknown
 from kerrforce.solver.m_modes.grid import Resolution
 from kerrforce.solver.m_modes.mode import Mode
 from kerrforce.source.orbits.base import FLUXES
@@ -81,8 +81,7 @@ def _write_ladder(group: Any, rungs: tuple[Rung, ...], shared: dict[str, Any]) -
 
 def read_recipe(file: Any, stored: dict[str, Any], version: int) -> Recipe:
     """Return the recipe of a file, from its stored settings and the phases of its samples."""
-    if unknown := stored.keys() - {field.name for field in dataclasses.fields(Settings)}:
-        raise UnknownSetting(min(unknown))
+    refuse_unknown(Settings, stored)
     settings = dataclasses.replace(Settings(**stored), sizing=tuple(stored.get("sizing", ())))
     phases = {name: file[f"table_{name}"][()] for name in ("chi", "psi") if f"table_{name}" in file}
     return placement.recipe_sampled_at(placement.as_in_format_2(settings) if version <= 2 else settings, phases)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kerrforce._storage.hdf5 import UnknownSetting, add_dataset, add_labels, add_scale
+from kerrforce._storage.hdf5 import UnknownSetting, add_dataset, add_labels, add_scale, refuse_unknown
 from kerrforce.solver.l_modes.fields import FIELDS
 from kerrforce.solver.l_modes.harmonics import Block
 from kerrforce.solver.radiation.waves import CAUSES, Radiated
@@ -37,9 +37,8 @@ def write(file: Any, blocks: dict[Block, Radiated]) -> None:
 
 def read_settings(stored: dict[str, Any]) -> Settings:
     """Return the settings that a file holds as JSON."""
-    for kind, given in (Settings, stored), (Plan, stored["plan"]):
-        if unknown := given.keys() - {field.name for field in dataclasses.fields(kind)}:
-            raise UnknownSetting(min(unknown))
+    refuse_unknown(Settings, stored)
+    refuse_unknown(Plan, stored["plan"])
     if stored["field"] not in FIELDS:
         raise UnknownSetting(f"field = {stored['field']}")
     plan = Plan(**stored["plan"] | {"allowed": tuple(stored["plan"]["allowed"])})

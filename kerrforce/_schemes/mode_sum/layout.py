@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kerrforce._storage.hdf5 import UnknownSetting, add_dataset, add_labels, add_scale
+from kerrforce._storage.hdf5 import add_dataset, add_labels, add_scale, refuse_unknown
 from kerrforce.regularization.l_table import Size
 from kerrforce.solver.l_modes.harmonics import Block
 from kerrforce.solver.l_modes.refinement import MERIDIAN_HEIGHTS
@@ -79,9 +79,8 @@ def _write_terms(group: Any, terms: Terms, shared: dict[str, Any]) -> None:
 
 def read_settings(stored: dict[str, Any]) -> Settings:
     """Return the settings that a file holds as JSON."""
-    for kind, given in (Settings, stored), (Plan, stored["plan"]):
-        if unknown := given.keys() - {field.name for field in dataclasses.fields(kind)}:
-            raise UnknownSetting(min(unknown))
+    refuse_unknown(Settings, stored)
+    refuse_unknown(Plan, stored["plan"])
     plan = dict(stored["plan"])
     plan |= {name: tuple(value) for name, value in plan.items() if isinstance(value, list)}
     plan["tables"] = tuple(Size(*size) for size in plan["tables"])
