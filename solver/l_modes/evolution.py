@@ -26,6 +26,7 @@ from .stepper import HarmonicStepper
 # Shares of the error that a block may keep. The change between two sets of elements sees both, so they are small.
 _ITERATION_SHARE, _SETTLING_SHARE = 0.2, 0.4
 _ROUGH_START = 1e-5  # the iteration's tolerance for a steady start, whose transient is larger still
+_ROUGH_CHARGE = 1e-2  # the same for the monopole's own size, however little it matters
 _SAFETY = 2  # on the change from one period to the next, which bounds the transient if that halves in a period
 _MOST_PERIODS = 40
 _GUESS_ROOM = 100e6  # bytes
@@ -175,17 +176,21 @@ def periodic(evolution: Evolution, coarser: Evolution | None) -> list[Span]:
         evolution.start(PeriodicDriver)
         evolution.take_guesses(coarser)
     else:
-        evolution.steady(_ROUGH_START)
-        _give_mean_charge(evolution)
+        _start_steadily(evolution)
         evolution.start(PeriodicDriver)
     _settle(evolution)
     return evolution.driver.spans
 
 
-def _give_mean_charge(evolution: Evolution) -> None:
-    """The monopole conserves a Newman-Penrose constant. With any other charge it would creep in as 1/tau^2."""
+def _start_steadily(evolution: Evolution) -> None:
+    """Make the state a steady field that has the orbit's mean charge.
+
+    The monopole conserves a Newman-Penrose constant. With any other charge it would creep in as 1/tau^2.
+    """
     harmonics, orbit = evolution.harmonics, evolution.problem.path.clock.orbit
-    for monopole in np.flatnonzero((harmonics.l == 0) & (harmonics.k == 0)):
+    monopoles = np.flatnonzero((harmonics.l == 0) & (harmonics.k == 0))
+    evolution.steady((_ROUGH_CHARGE * harmonics.coupled.weights[monopoles]).min(initial=_ROUGH_START))
+    for monopole in monopoles:
         charge = evolution.state[monopole, 2 * evolution.stepper.size + INFINITY].real / math.sqrt(4 * math.pi)
         evolution.state[monopole] *= orbit.mean_motion.redshift / charge
 

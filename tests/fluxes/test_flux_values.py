@@ -137,6 +137,15 @@ def test_the_quadrupole_formula_far_out():
     assert_allclose([found.rates.p, found.rates.e], peters, rtol=1e-2)
 
 
+@pytest.mark.parametrize("p", [60, 1000])
+def test_the_dipole_formula_far_out(p):
+    """The power is a third of the square of the acceleration, as in Larmor's formula."""
+    e = 0.7
+    found = kerrforce.fluxes(a=0, p=p, e=e, tolerance=1e-4)
+    assert_allclose(found.flux.energy_infinity, (1 - e * e) ** 1.5 * (1 + e * e / 2) / (3 * p**4), rtol=4 / p)
+    assert not found.notes
+
+
 def test_the_waveforms_of_a_slow_circular_orbit():
     r, theta, phi, u = 1000, 0.7, 0.4, np.linspace(0, 1e5, 7)
     phase = u * r**-1.5 - phi
