@@ -20,6 +20,7 @@ _BLOCKS, _MODES = 2.0, 0.3  # shares of the tolerance. They overlap, since block
 _TIGHTER, _MOST_RETRIES = 3, 2  # if they keep too much after all
 _NEGLIGIBLE, _SPARE_L, _MOST_L = 1e-3, 4, 100  # of the tolerance: the expected flux of the last l that may be evolved
 _FIRST_FALL = 0.7  # from one m to the next. Near a light ring a slower one is measured before it is believed
+_MOST_M_UNSEEN = 16  # in the first plan. On a steep orbit the fall is faster than expected, and a high m is costly
 _BYTES_PER_HARMONIC = 1e6  # roughly, with its source, its steps and its spectrum
 
 
@@ -114,4 +115,4 @@ class Refinement:
         last_m = min(last_m, last_l)
         share = _BLOCKS * settings.tolerance / ((last_m + 1) * len(progress.path.polar.parities))
         allowed, cut = tuple(map(float, share * glimpse.scale)), share * float(glimpse.radiated.expected)
-        return Plan(last_l=last_l, last_m=last_m, allowed=allowed, cut=cut)
+        return Plan(last_l=last_l, last_m=min(last_m, _MOST_M_UNSEEN), allowed=allowed, cut=cut)
