@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kerrforce.source.arrays import Array
+from kerrforce.source.errors import NotFinite
 from kerrforce.source.stopping import Stop, never
 
 from ..l_modes.elements import Elements
@@ -28,6 +29,7 @@ _FELT = 0.1  # the share of the iteration's errors that reaches the fluxes
 _GAIN, _FULL_GAIN_TO_M = 3, 4  # see `_gain`
 _ROUGHEST_STEP = 0.5  # of the root of the precision, since a step's last term enters a flux squared
 _MOST_REFINEMENTS, _PATIENCE = 8, 2  # in all, and in a row that do not halve the error
+_MOST_RETRIES = 4  # of an evolution that diverges
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,19 @@ def _gain(path: Path, block: Block) -> float:
     return float((orbit.apoapsis / orbit.periapsis) ** power) if block.spin else 1
 
 
+def _evolved(evolution: Evolution, coarser: Solved | None, retries: int = _MOST_RETRIES) -> Solved:
+    """Evolve a block until it settles. If it is unstable after all, begin again with more nodes and the same steps."""
+    try:
+        return Solved(evolution, evolution.problem.evolve(evolution, coarser and coarser.evolution))
+    except NotFinite:
+        if not retries:
+            raise
+    finer = finer_elements(evolution, by_need=False)
+    return _evolved(
+        Evolution(evolution.problem, evolution.block, finer, evolution.harmonics, evolution.stop), None, retries - 1
+    )
+
+
 def solve_block(problem: FluxProblem, block: Block, stop: Stop = never) -> Radiated:
     """Return a block's harmonics, and as their error the change since the evolution before."""
     path = problem.cache.small.get(problem.path, lambda: problem.path)  # with what it has cached
@@ -69,8 +84,7 @@ def solve_block(problem: FluxProblem, block: Block, stop: Stop = never) -> Radia
         loudness = min(coarser.peak / power, 1) if coarser else 1  # the waves' true size, over what was expected
         own = replace(problem, path=path, cut=precision * power * loudness, gain=_gain(path, block))
         elements = stable(elements, path) if block.spin else elements
-        evolution = Evolution(own, block, elements, candidates.kept(precision * power), stop)
-        return Solved(evolution, problem.evolve(evolution, coarser and coarser.evolution))
+        return _evolved(Evolution(own, block, elements, candidates.kept(precision * power), stop), coarser)
 
     steps, elements = first_steps(path, last_l, precision), first_elements(path, block.spin, last_l, precision)
     fine = solved(steps, elements, precision, None)

@@ -229,3 +229,11 @@ def test_the_error_bars_hold_beside_the_separatrix(orbit, field):
     rough, fine = (kerrforce.fluxes(**settings, tolerance=tolerance) for tolerance in (1e-4, 1e-5))
     assert not rough.notes
     assert_agree(rough, fine)
+
+
+@pytest.mark.slow
+def test_a_block_that_is_unstable_gets_more_nodes():
+    """On this orbit the field with m = 30 grows without bound on the second elements that are tried."""
+    rough, fine = (gravity(a=0.95, p=2.169621, e=0.14127, tolerance=tolerance) for tolerance in (1e-4, 3e-6))
+    assert not fine.notes
+    assert_agree(rough, fine)
