@@ -8,6 +8,7 @@ from reference import CIRCULAR, ECCENTRIC, VERY_ECCENTRIC, assert_within, errors
 
 import kerrforce
 from kerrforce.source.orbits import critical_b
+from kerrforce.source.orbits.bound import separatrix
 
 slow = pytest.mark.slow
 COLUMNS = "Phi_R", "F_t", "F_r", "F_phi", "F_theta"
@@ -193,6 +194,13 @@ def test_the_edges_of_the_range(orbit, tolerance):
     result = run(orbit, tolerance)
     assert_meets(result, tolerance)
     assert_agree(result, run(orbit, 30 * tolerance))
+
+
+@slow
+@pytest.mark.parametrize(("e", "x", "tolerance"), [(0.99, 1, 1e-6), (0.99, -1, 1e-6), (0, 0.6, 1e-3), (0.9, 0, 1e-3)])
+def test_the_corners_of_the_range(e, x, tolerance):
+    """The periapsis is just beyond 3, or p is 0.2 above the separatrix. The fluxes check the force."""
+    assert_meets(run((0.99, max(3.001 * (1 + e), separatrix(0.99, e, x) + 0.2), e, x), tolerance), tolerance)
 
 
 @slow

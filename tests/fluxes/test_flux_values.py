@@ -110,6 +110,15 @@ def test_published_scalar_fluxes():
     assert "Raise modes.l_max" in found.notes[0]
 
 
+def test_published_scalar_fluxes_without_spin_and_on_a_spherical_orbit():
+    """Warburton's, for arXiv:2406.07607; and the post-Newtonian series of Castillo et al., arXiv:2507.07303."""
+    rates = kerrforce.fluxes(a=0, p=8.3, e=0.2, tolerance=1e-8).rates
+    assert_allclose([-rates.E, -rates.L], [6.9565158063124e-05, 0.0015659906037576], rtol=3e-8)
+    flux = kerrforce.fluxes(a=0.5, p=10, x=0.5, tolerance=1e-8).flux
+    series = [-1.48512984052e-07, 2.997023990185e-05, -9.60315777626e-06, 0.0005074469742608]
+    assert (abs(np.subtract(flux[:4], series)) < [5e-12, 6.5e-10, 1.1e-10, 1.6e-08]).all()  # its last terms
+
+
 @pytest.mark.parametrize(
     "orbit", [(0.7, 11, 0.4, -1), slow((0.7, 9, 0.2, 0.9)), (0.7, 9, 0, 0), slow((0.7, 9, 0.3, -0.4))], ids=str
 )
