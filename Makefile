@@ -3,7 +3,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 	$(shell $(name) -c 'import sys; assert sys.version_info >= (3, 11)' 2>/dev/null && echo $(name))))
 BIN = .venv/bin
 
-.PHONY: run test test-slow test-oldest lint docs bench
+.PHONY: run test test-slow test-oldest lint docs bench shipped-table
 
 run: .venv/has-run
 	$(BIN)/kerrforce run configs/circular.toml
@@ -35,6 +35,11 @@ docs: .venv/has-docs
 bench: .venv/has-bench .venv/release-0.2.0
 	$(BIN)/python -m compileall -q kerrforce regularization solver source
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks $(ONLY)
+
+# The table of mean rates that ships with the package. It resumes, so remove its folder after a change to the fluxes.
+shipped-table: .venv/has-run
+	$(BIN)/kerrforce table configs/rates-table.toml
+	cp runs/rates-table/table.h5 kerrforce/_studies/rates/equatorial.h5
 
 # Some tests compare with it, and are skipped where it cannot be installed. Its own pin would hold numpy back.
 .venv/pybhpt: | $(BIN)/python

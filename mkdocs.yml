@@ -37,6 +37,7 @@ nav:
   - conventions.md
   - mode-sum.md
   - fluxes.md
+  - emri.md
   - Orbits: [inclined.md, scattering.md, inspirals.md]
   - Use: [config.md, python.md, parameters.md, clusters.md]
   - Reference: [accuracy.md, method.md, file-format.md, api.md, code.md]

@@ -5,7 +5,7 @@ import sys
 
 import kerrforce
 
-from . import accuracy, fluxes, mode_sum, releases, speed
+from . import accuracy, emri, fluxes, mode_sum, releases, speed
 
 BENCHMARKS = {
     function.__name__: function
@@ -14,7 +14,7 @@ BENCHMARKS = {
         *(speed.particle, accuracy.peer, accuracy.digits, releases.effective_source),
         *(speed.inspirals, speed.table, mode_sum.mode_sum_peer, mode_sum.mode_sum_release, mode_sum.mode_sum_random),
         *(mode_sum.mode_sum_kernel, mode_sum.mode_sum_growth, mode_sum.mode_sum_table),
-        *(fluxes.fluxes_peer, fluxes.fluxes_random),
+        *(fluxes.fluxes_peer, fluxes.fluxes_random, emri.emri),
     )
 }
 

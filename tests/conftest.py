@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import matplotlib
 import pytest
 from hypothesis import settings
+from reference import DATA
 
 import kerrforce
 from kerrforce import _cli
@@ -96,3 +97,9 @@ def eccentric(tmp_path_factory):
     """The paper's eccentric orbit, and its folder."""
     folder = tmp_path_factory.mktemp("eccentric")
     return kerrforce.run(a=0.5, p=10, e=0.2, order=6, snapshot_interval=60, out=folder), folder
+
+
+@pytest.fixture(scope="session")
+def inclined_rates():
+    """The table of configs/inclined-table.toml."""
+    return kerrforce.load_table(DATA / "rates-1.h5")

@@ -37,6 +37,8 @@ def test_examples(page, cli, tmp_path):
     shutil.copy(DATA / "retarded_l_modes.csv", tmp_path)
     (tmp_path / "runs/table").mkdir(parents=True)
     shutil.copy(DATA / "table-1.h5", tmp_path / "runs/table/table.h5")
+    (tmp_path / "runs/inclined-table").mkdir()
+    shutil.copy(DATA / "rates-1.h5", tmp_path / "runs/inclined-table/table.h5")
     names = {}
     for kind, text in blocks(page):
         if kind == "toml":
@@ -81,6 +83,9 @@ def test_the_other_pages_list_their_public_names():
     assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
     names, text = dir(kerrforce.load_fluxes(DATA / "format-3-fluxes.h5")), (ROOT / "docs/fluxes.md").read_text()
     assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
+    names = [*dir(kerrforce.load_table()), *dir(kerrforce.emri(1e6, 10, 0.9, 10, years=1))]
+    text = (ROOT / "docs/emri.md").read_text()
+    assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
     listed = re.findall(r"^::: kerrforce\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     assert sorted([*listed, "__version__"]) == kerrforce.__all__
 
@@ -89,7 +94,7 @@ def test_the_other_pages_list_their_public_names():
 def test_example_configs_are_valid_and_state_their_cost(path):
     request = Request.from_file(path)
     if request.table:
-        assert Tabulation.of(request).region
+        assert Tabulation.of(request).subject.region
     else:
         assert Sweep.of(request).points if request.sweep else blank_record(request).work.settings
     assert re.search(r"# Cost: .*\d", request.text)
@@ -156,7 +161,7 @@ def test_wheel_works_outside_the_checkout(tmp_path):
         [sys.executable, "-m", "pip", "install", "--no-deps", "--target", "site", "./clone"], cwd=tmp_path, check=True
     )
     (tmp_path / "site/solver.py").write_text("raise ImportError")
-    for words in ["init", "precise"], ["run", "precise.toml"]:
+    for words in ["init", "precise"], ["run", "precise.toml"], ["emri", "--M=1e6", "--mu=10", "--a=0.9", "--p=10"]:
         subprocess.run([sys.executable, "-m", "kerrforce", *words], cwd=tmp_path / "site", check=True)
     assert (tmp_path / "site/runs/precise/report.html").exists()
     assert list(tmp_path.glob("site/kerrforce/solver/m_modes/steppers/__pycache__/explicit_kernel.*.pyc"))

@@ -100,6 +100,10 @@ def holds_fluxes(record: Record) -> bool:
     return bool(record.work.settings.scheme == FLUXES_ONLY)
 
 
+def result_for(record: Record) -> Result | Fluxes:
+    return Fluxes(record) if holds_fluxes(record) else Result(record)
+
+
 def load(path: PathLike, *, tail: int | None = None, m_max: int | None = None, l_max: int | None = None) -> Result:
     """Rebuild a result from a run's folder or its modes.h5, perhaps with another last tail or fewer modes.
 
@@ -181,7 +185,7 @@ def compute(
             record.complete = True
             if folder:
                 folder.rewrite(record)
-        result = Fluxes(record) if holds_fluxes(record) else Result(record)
+        result = result_for(record)
         if path and write:
             write(result._solution, path)
     return result

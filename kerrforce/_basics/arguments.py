@@ -28,10 +28,10 @@ def refusal(name: str, value: Any, remedy: str) -> InputError:
 
 
 def whole(name: str, value: Any, allowed: Collection[int], remedy: str) -> int:
-    number = value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
-    if not isinstance(number, int | float) or number not in allowed:
+    plain = value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
+    if not isinstance(plain, int | float) or plain not in allowed:
         raise refusal(name, value, remedy)
-    return int(number)
+    return int(plain)
 
 
 def word(name: str, value: Any, allowed: Collection[str]) -> str:
@@ -64,6 +64,13 @@ def real(name: str, value: Any) -> Array:
     if array is None or not np.isfinite(array).all():
         raise refusal(name, value, "Give finite real numbers")
     return array
+
+
+def number(name: str, value: Any) -> float:
+    """One finite real number."""
+    if isinstance(value, bool) or (array := real(name, value)).ndim:
+        raise refusal(name, value, "Give one number")
+    return float(array)
 
 
 def path(name: str, value: Any) -> Path:

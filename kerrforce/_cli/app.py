@@ -19,7 +19,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # imports make many objects, and next to 
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _COMMANDS = runs.init, runs.run, runs.fluxes, runs.report, runs.plot, studies.converge, studies.sweep
-for command in *_COMMANDS, studies.table, inspirals.inspiral, tools.params, tools.regularize:
+for command in *_COMMANDS, studies.table, inspirals.emri, inspirals.inspiral, tools.params, tools.regularize:
     app.command()(command)
 
 

@@ -46,7 +46,7 @@ def init(example: Annotated[str, Argument(help="Which example.")] = "circular", 
     """Write an example config.
 
     There are circular, eccentric, inclined, scattering, precise, sweep, table, ringing, wide and extreme, and for the
-    mode sum generic and fast-table.
+    mode sum generic and fast-table. Tables of mean rates are inclined-table and rates-table.
     """
     files = resources.files("kerrforce.configs").iterdir()
     examples = {file.name: file for file in files if file.name.endswith(".toml")}

@@ -89,7 +89,7 @@ def table(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Compute and fit the force over the region under [table]. An unfinished table is resumed."""
+    """Compute and fit the force, or mean rates, over the region under [table]. An unfinished table is resumed."""
     request, share = request_from(config, overrides), share_of(shard, force)
     request.check_table()  # before the slow imports
     with supervised(wall_limit) as control:
@@ -108,4 +108,6 @@ def table(
         return
     for note in found.notes:
         say(f"Note: {note}")
-    say(f"See {folder / 'table.h5'}. Next: kerrforce inspiral {folder} --p P --e E --ratio R")
+    of_rates = f"emri --table {folder} --M M --mu MU --a A --p P --e E --x X --charge Q"
+    following = of_rates if found.to_dict()["holds"] == "rates" else f"inspiral {folder} --p P --e E --ratio R"
+    say(f"See {folder / 'table.h5'}. Next: kerrforce {following}")

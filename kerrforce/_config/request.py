@@ -50,13 +50,14 @@ class Request:
         section, _, name = key.strip().lower().partition(".")
         if section == "sweep" and name:
             return section, name if name == "orbits" else self.resolve(name)
-        if key.strip().lower() == "margin":
-            return "table", "table.margin"
+        if section in ("holds", "margin") and not name:
+            return "table", f"table.{section}"
         if section != "table":
             return "", self.resolve(key)
         if name not in TableSettings.model_fields:
             raise InputError(
-                f"{self._where(key)}{shown(key)} is not a setting. The section [table] holds p, e and margin."
+                f"{self._where(key)}{shown(key)} is not a setting. The section [table] holds p, e and margin. For mean "
+                'rates it also has holds = "rates", a and x.'
             )
         return section, f"table.{name}"
 
@@ -157,11 +158,19 @@ class Request:
                 "come from table.p and table.e."
             )
         try:
-            return TableSettings.model_validate({key.removeprefix("table."): v for key, v in self.table.items()})
+            table = TableSettings.model_validate({key.removeprefix("table."): v for key, v in self.table.items()})
         except ValidationError as error:
             fault = error.errors()[0]
             key = f"table.{fault['loc'][0]}"
             raise self._refusal(key, self.table[key], fault["msg"]) from None
+        for name in (name for name in "ax" if getattr(table, name)):
+            key = f"table.{name}"
+            if table.holds == "force":
+                remedy = f'A table of the force has one {name}, under [orbit]. For a range, give holds = "rates"'
+                raise self._refusal(key, self.table[key], remedy)
+            if self.values.get(f"orbit.{name}") is not None:
+                raise InputError(f"{self._where(key)}Both {key} and orbit.{name} are given. Keep one.")
+        return table
 
     def check(self) -> Config:
         values = dict(self.values)

@@ -89,6 +89,12 @@ def _rising(ends: tuple[float, float]) -> tuple[float, float]:
     return ends
 
 
+def _rising_or_equal(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] != ends[1] and not ends[1] - ends[0] >= _NARROWEST:
+        raise ValueError(f"Give the least first, and the greatest either equal to it or at least {_NARROWEST} above it")
+    return ends
+
+
 def _folder_name(name: str) -> str:
     if not name.strip(". ") or re.search(r"[/\\\x00-\x1f]", name) or len(name.encode(errors="replace")) > 200:
         raise ValueError("It names a folder: use at most 200 bytes, no slashes, and more than dots")
@@ -100,6 +106,8 @@ Count = Annotated[int, BeforeValidator(_number)]
 GREATEST_P = 1000
 Size = Annotated[Number, Field(le=GREATEST_P)]
 Eccentricity = Annotated[Number, Field(ge=0, le=0.99)]
+Spin = Annotated[Number, AfterValidator(_spin)]
+Inclination = Annotated[Number, AfterValidator(_inclination)]
 
 
 class _Section(BaseModel):
@@ -107,10 +115,10 @@ class _Section(BaseModel):
 
 
 class OrbitSettings(_Section):
-    a: Annotated[Number, AfterValidator(_spin)]
+    a: Spin
     p: Size | None = None
     e: Eccentricity = 0.0
-    x: Annotated[Number, AfterValidator(_inclination)] = 1.0
+    x: Inclination = 1.0
     v: Annotated[Number, Field(gt=0, lt=1)] | None = None
     b: Annotated[Number, Field(gt=0, le=1000000)] | None = None
 
@@ -162,8 +170,13 @@ class OutputSettings(_Section):
 class TableSettings(_Section):
     """A table's own section. Its orbits' configs do not have it."""
 
+    holds: Annotated[Literal["force", "rates"], BeforeValidator(_word)] = "force"
+    a: Annotated[tuple[Spin, Spin], BeforeValidator(_pair), AfterValidator(_rising_or_equal)] | None = None
     p: Annotated[tuple[Size, Size], BeforeValidator(_pair), AfterValidator(_rising)]
-    e: Annotated[tuple[Eccentricity, Eccentricity], BeforeValidator(_pair), AfterValidator(_rising)]
+    e: Annotated[tuple[Eccentricity, Eccentricity], BeforeValidator(_pair), AfterValidator(_rising_or_equal)]
+    x: Annotated[tuple[Inclination, Inclination], BeforeValidator(_pair), AfterValidator(_rising_or_equal)] | None = (
+        None
+    )
     margin: Annotated[Number, Field(ge=0.01)] = 0.5
 
 

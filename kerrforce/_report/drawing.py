@@ -5,6 +5,8 @@ import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from kerrforce._basics import arguments
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
 else:  # matplotlib is slow to import, and is loaded only to draw
@@ -31,6 +33,19 @@ def new_axes() -> Axes:
     import matplotlib.figure
 
     return matplotlib.figure.Figure(figsize=_INCHES).add_axes(_AXES)
+
+
+def given_or_new(ax: Axes | None) -> Axes:
+    """Return the axes that a user gave, or else those of a new pyplot figure."""
+    import matplotlib.axes
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(ax, matplotlib.axes.Axes):
+        raise arguments.refusal("ax", ax, "Give matplotlib axes, or leave it out for new ones")
+    return ax
 
 
 def rendered(ax: Axes, kind: str, dpi: int = 200) -> bytes:

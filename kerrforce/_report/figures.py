@@ -12,7 +12,7 @@ from kerrforce._config.schema import MODE_SUM
 from kerrforce.source.stopping import Stop, never
 
 from . import radiation_figures
-from .drawing import DPI, Axes, Figure, drawn, new_axes, rendered
+from .drawing import DPI, Axes, Figure, drawn, given_or_new, new_axes, rendered
 from .layouts import layout_of
 
 _OWN_CAPTIONS = {
@@ -37,16 +37,8 @@ def figures_of(solution: Solution | Radiation) -> dict[str, Figure]:
 
 
 def draw(solution: Solution | Radiation, name: str, ax: Axes | None = None) -> Axes:
-    import matplotlib.axes
-
-    name = arguments.word("figure", name, figures_of(solution))
-    if ax is not None and not isinstance(ax, matplotlib.axes.Axes):
-        raise arguments.refusal("ax", ax, "Give matplotlib axes, or leave it out for new ones")
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(layout="constrained")[1]
-    figures_of(solution)[name].draw(solution, ax)
+    figure = figures_of(solution)[arguments.word("figure", name, figures_of(solution))]
+    figure.draw(solution, ax := given_or_new(ax))
     return ax
 
 

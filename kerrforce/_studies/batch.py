@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from kerrforce._api.runs import compute, stored_run
+from kerrforce._api.runs import compute, result_for, stored_run
 from kerrforce._basics.blas import one_blas_thread
 from kerrforce._basics.files import Busy, locked, make_folder
 from kerrforce._running.control import Control
@@ -72,6 +72,11 @@ def result_of(record: Record, path: Path | None, workers: Workers, control: Cont
         assert path
         set_aside(path / "modes.h5")
         return result_of(record, path, workers, control)
+
+
+def stored_result(path: Path) -> Any:
+    """Return the result of an orbit that has ended, without taking its folder's lock."""
+    return result_for(stored_run(path).load())
 
 
 def set_aside(damaged: Path) -> None:

@@ -15,15 +15,19 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
 
 from . import table_file
+from .fits.fitting import TableFit
+from .fits.layout import FORCE
 from .inspirals import report
 from .inspirals.added import AddedRates, RateFunction
 from .inspirals.averaging import mean_rates, phases_for
 from .inspirals.drive import Drive
-from .inspirals.inspiral import METHODS, Inspiral, Start
+from .inspirals.gravity import gravitational_rates, shared_region
+from .inspirals.inspiral import METHODS, SAMPLES, Inspiral, Start, checked_samples
+from .rates.layout import RATES
+from .rates.table import RateTable, shipped
 from .table_file import Contents
 
 _MOST_RATIO, _LEAST_RATIO = 1.0, 1e-15
-_SAMPLES, _MOST_SAMPLES = 200, 10_000_000
 _ORBITS_AT_ONCE = 1024
 
 
@@ -34,19 +38,30 @@ class Rates(NamedTuple):
     e: Array
 
 
-def load_table(path: PathLike) -> "Table":
-    """Read a table from its folder, or from its table.h5."""
-    return Table(table_file.read(arguments.path("path", path)))
+def load_table(path: PathLike | None = None) -> "Table | RateTable":
+    """Read a table of the force or of mean rates.
+
+    Args:
+        path: Its folder, or its table.h5. Left out, it is the table of mean rates that ships with the package.
+
+    Returns:
+        A `Table` if it holds the force, and a `RateTable` if it holds mean rates.
+    """
+    return shipped() if path is None else table_of(table_file.read(arguments.path("path", path), [FORCE, RATES]))
+
+
+def table_of(contents: Contents[Any]) -> "Table | RateTable":
+    return Table(contents) if contents.format.name == FORCE.name else RateTable(contents)
 
 
 class Table:
     """The self-force over a region of equatorial orbits. `kerrforce.tabulate` and `kerrforce.load_table` make one."""
 
-    def __init__(self, contents: Contents) -> None:
+    def __init__(self, contents: Contents[TableFit]) -> None:
         if not isinstance(contents, Contents):
             raise InputError("A Table is not made directly. Call kerrforce.tabulate or kerrforce.load_table.")
         self._contents, self._fit, self._region = contents, contents.fit, contents.fit.region
-        self.a, self.x = self._region.a * contents.sense + 0.0, contents.sense
+        self.a, self.x = self._region.a * self._fit.sense + 0.0, self._fit.sense
         self.p, self.e, self.margin = self._region.p, self._region.e, self._region.margin
         self.error: Force[float] = Force(*contents.error.tolist())
 
@@ -76,12 +91,12 @@ class Table:
     @functools.cached_property
     def _phases(self) -> int:
         """The number of phases over which every mean round an orbit is taken."""
-        return phases_for(self._fit, self.x)
+        return phases_for(self._fit)
 
     def rates(self, p: ArrayLike, e: ArrayLike) -> Rates:
         """The mean dp/dt and de/dt, for a ratio of 1. Arrays broadcast."""
         p, e = self._orbits(p, e)
-        drive, found = Drive(self._fit, self.x, 1.0), np.empty((2, p.size))
+        drive, found = Drive(self._fit, self._region, 1.0), np.empty((2, p.size))
         for first in range(0, p.size, _ORBITS_AT_ONCE):
             some = slice(first, first + _ORBITS_AT_ONCE)
             found[:, some] = mean_rates(drive, p.flat[some], e.flat[some], self._phases)
@@ -98,22 +113,42 @@ class Table:
         method: str = "averaged",
         conservative: bool = True,
         rates: RateFunction | None = None,
-        samples: int = _SAMPLES,
+        gravity: float = 0.0,
+        samples: int = SAMPLES,
         out: PathLike | None = None,
         force: bool = False,
     ) -> Inspiral:
         """Evolve an orbit from periapsis, until it meets an edge of the table or the `duration` is up.
 
-        The `ratio` is q^2/(mu M). The `method` is "averaged" or "direct". `rates` is a function of p and e that gives
-        mean rates of your own, which the ratio does not multiply: (dp/dt, de/dt), or {"E": dE/dt, "L": dL/dt}.
-        E and L are per unit mass of the body, and a loss of energy is negative. It is called only inside the table.
-        Nothing is written unless `out` names a folder.
+        Args:
+            p: The osculating semi-latus rectum at the start, in M.
+            e: The osculating eccentricity at the start.
+            ratio: q^2/(mu M), which multiplies the table's force.
+            duration: In M. Left out, until an edge.
+            method: "averaged", or "direct" to follow every turn.
+            conservative: Whether that part of the force acts.
+            rates: A function of p and e that gives mean rates of your own, which the ratio does not multiply:
+                (dp/dt, de/dt), or {"E": dE/dt, "L": dL/dt}. E and L are per unit mass of the body, and a loss of
+                energy is negative. It is called only inside the table.
+            gravity: The mass ratio mu/M, to add the mean rates of gravitational radiation from the shipped table.
+            samples: How many uniform times to give.
+            out: A folder for inspiral.csv and report.html. Left out, nothing is written.
+            force: Whether to replace another inspiral in that folder.
+
+        Returns:
+            The osculating elements, the phases and the frequencies against time.
         """
-        p, e, ratio = (_number(name, value) for name, value in {"p": p, "e": e, "ratio": ratio}.items())
+        given = {"p": p, "e": e, "ratio": ratio, "gravity": 0 if gravity is None else gravity}
+        p, e, ratio, gravity = (arguments.number(name, value) for name, value in given.items())
         self._orbits(p, e)
-        if not (ratio == 0 or _LEAST_RATIO <= ratio <= _MOST_RATIO):
-            raise arguments.refusal("ratio", ratio, f"Choose 0, or from {_LEAST_RATIO:g} to {_MOST_RATIO:g}")
-        if duration is not None and not (duration := _number("duration", duration)) > 0:
+        if self._region.has_one_e and self.e[0]:
+            raise InputError(
+                f"The table has only e = {self.e[0]:g}, and an inspiral changes e. Make one with a range of table.e."
+            )
+        for name, value in ("ratio", ratio), ("gravity", gravity):
+            if not (value == 0 or _LEAST_RATIO <= value <= _MOST_RATIO):
+                raise arguments.refusal(name, value, f"Choose 0, or from {_LEAST_RATIO:g} to {_MOST_RATIO:g}")
+        if duration is not None and not (duration := arguments.number("duration", duration)) > 0:
             raise arguments.refusal("duration", duration, "Give a time above 0, or leave it out")
         if not (rates is None or callable(rates)):
             raise arguments.refusal("rates", rates, "Give a function of p and e")
@@ -122,11 +157,15 @@ class Table:
             e=max(e, 0.0),
             duration=duration,
             method=arguments.word("method", method, METHODS),
-            samples=arguments.whole("samples", samples, range(2, _MOST_SAMPLES + 1), f"Choose 2 to {_MOST_SAMPLES:,}"),
+            samples=checked_samples(samples),
+            gravity=gravity,
         )
         folder, force = destination(out, force)
-        added = None if rates is None else AddedRates(rates, self._region, self.x)
-        drive = Drive(self._fit, self.x, ratio, arguments.flag("conservative", conservative), added)
+        region = shared_region(self._region, p, e, gravity) if gravity else self._region
+        functions = [] if rates is None else [rates]
+        functions += [functools.partial(gravitational_rates, region.a, gravity)] if gravity else []
+        added = tuple(AddedRates(function, region, self.x) for function in functions)
+        drive = Drive(self._fit, region, ratio, arguments.flag("conservative", conservative), added)
         inspiral = Inspiral(drive, self._phases, start)
         inspiral.notes += self.notes
         if folder:
@@ -136,24 +175,14 @@ class Table:
     @property
     def notes(self) -> list[str]:
         """Warnings that should travel with the numbers."""
-        contents = self._contents
-        if contents.error.max() <= contents.tolerance:
-            return []
-        if contents.run_errors.max() > contents.error.max() / 2:
-            p, e = (values[contents.run_errors.max(axis=1).argmax()] for values in (contents.p, contents.e))
-            remedy = f"The runs limit it, at p = {p:g} and e = {e:g}. Leave out any fixed grid, m_max or l_max"
-        else:
-            remedy = "The fit limits it. Make several smaller tables"
-        return [
-            f"The table's tolerance {contents.tolerance:g} was not met: its relative error is "
-            f"{contents.error.max():.1e}. {remedy}, or raise the margin or lower the greatest e."
-        ]
+        return self._contents.notes("Leave out any fixed grid, m_max or l_max")
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         region = {"a": self.a, "x": self.x, "p": list(self.p), "e": list(self.e), "margin": self.margin}
-        counts = {"orbits": len(self._contents.p), "left_out": int(self._contents.left_out.sum())}
-        return region | counts | {"error": self.error._asdict(), "notes": self.notes}
+        return (
+            {"holds": "force"} | region | self._contents.counts | {"error": self.error._asdict(), "notes": self.notes}
+        )
 
     def to_xarray(self) -> xarray.Dataset:
         """The contents of table.h5."""
@@ -163,9 +192,3 @@ class Table:
         spin = f"a = {self.a:g}" + ", x = -1" * (self.x < 0)
         region = "p from {:g} to {:g}, e from {:g} to {:g}, margin {:g}".format(*self.p, *self.e, self.margin)
         return f"Table of the scalar self-force: {spin}, {region}; relative error {max(self.error):.1e}"
-
-
-def _number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or (number := arguments.real(name, value)).ndim:
-        raise arguments.refusal(name, value, "Give one number")
-    return float(number)

@@ -74,7 +74,7 @@ def point_at(
     chi_rate = np.sqrt(np.maximum(squared, 0))  # an unstable circle has no radial oscillation
     southwards = tilt * polar_sine(x, psi)
     sin = np.hypot(x, southwards)
-    psi_rate = np.sqrt(a * a * c.binding * sin * sin + c.total**2)
+    psi_rate = np.sqrt(formulas.psi_rate_squared(a, c, sin * sin))
     point = Point(r, r * r * e * np.sin(chi) / p * chi_rate, tilt * np.cos(psi), -southwards * psi_rate, sin)
     return point, chi_rate, psi_rate
 

@@ -66,6 +66,16 @@ def chi_rate_squared(p: Number, e: Number, c: Constants, r: Number, versine: Num
     return c.whirl - e * versine * (c.q[1] * p + c.q[0] * (p / r + 1 + e))
 
 
+def psi_rate_squared(a: Number, c: Constants, sin2: Number) -> Number:
+    """Return the square of the polar phase's rate, where sin^2(theta) has this value."""
+    return a * a * c.binding * sin2 + c.total**2
+
+
+def precession(a: Number, x: Number, c: Constants, psi_rate: Number) -> Number:
+    """Return the polar part of phi's rate, less that along a great circle. It is smooth even over a pole."""
+    return -x * a * a * c.binding / (c.total + psi_rate) - a * c.E
+
+
 def radial_rates(a: Number, E: Number, L: Number, r: Number, lag: Number) -> tuple[Number, Number]:
     """Return the parts of the rates of t and phi that depend on r. On slices of tilt h, `lag` is h times r's rate."""
     R = r * r + a * a

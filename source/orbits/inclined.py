@@ -45,7 +45,7 @@ class InclinedOrbit(BoundOrbit):
         """
         a, c, (point, _, psi_rate) = self.a, self.constants, self.point_at(0, psi)
         t_rate = formulas.polar_rates(a, c.E, c.L, point.sin_theta**2)[0]
-        precession = -self.x * a * a * c.binding / (c.total + psi_rate) - a * c.E
+        precession = formulas.precession(a, self.x, c, psi_rate)
         return np.asarray(np.array([np.ones_like(psi_rate), t_rate, precession, (a * point.cos_theta) ** 2]) / psi_rate)
 
     def great_circle(self, psi: ArrayLike) -> Array:

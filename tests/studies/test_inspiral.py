@@ -1,8 +1,7 @@
 """Inspirals, against a plain integration of the equation of motion."""
 
 import csv
-import runpy
-from pathlib import Path
+import dataclasses
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from reference import DATA
 from scipy.integrate import solve_ivp
 
 import kerrforce
+from kerrforce._studies.inspirals.gravity import shared_region
 from kerrforce.source.orbits import bound_orbit
 
 SPIN, METHODS = 0.9, ("direct", "averaged")
@@ -65,6 +65,8 @@ def test_with_no_force_it_follows_a_geodesic(table, method, e):
     assert (inspiral.t[0], inspiral.t[-1], inspiral.end) == (0, 1234.5, "duration")
     assert_allclose([inspiral.p - 5, inspiral.e - e], 0, atol=1e-8)
     assert_allclose(inspiral.phi, orbit.elapsed(orbit.phase_at(inspiral.t))[1], rtol=0, atol=1e-6)
+    if e:
+        assert_allclose(inspiral.chi, orbit.phase_at(inspiral.t), rtol=0, atol=1e-6)
 
 
 @pytest.mark.slow
@@ -142,6 +144,7 @@ def test_added_rates(table, e):
         ({"e": [0.1, 0.2]}, "Give one number"),
         ({"ratio": -1e-5}, "ratio = -1e-05 cannot be used"),
         ({"ratio": 0}, "the orbit never changes. Give a duration"),
+        ({"gravity": -1}, "gravity = -1.0 cannot be used"),
         ({"duration": 0}, "duration = 0.0 cannot be used"),
         ({"duration": np.inf}, "Give finite real numbers"),
         ({"method": "exact"}, "Choose from averaged, direct"),
@@ -169,27 +172,33 @@ def test_the_command(cli, table, tmp_path):
     page = (tmp_path / "<b>/report.html").read_text()
     assert page.count("<img") == 2
     assert "Second-order fluxes" in page
+    assert "conservative force's dephasing" in page
     assert "It ended at the least p" in cli(*words, "--ratio", 1e-5).out
     assert "inspiral.csv already exists" in cli(*words, "--ratio", 1e-5, "--no-conservative").err
-    assert cli(*words, "--ratio", 1e-5, "--no-conservative", "--force").status == 0
+    with_gravity = cli(*words, "--ratio", 1e-5, "--gravity", 1e-5, "--force", "--json").json
+    assert with_gravity["t"][-1] < done.json["t"][-1] / 2
 
 
-def test_fast_emri_waveforms_follows_the_same_orbit(table):
-    """FEW is given mean rates alone, so those are all that drive ours. Its phase is the mean one."""
-    pytest.importorskip("few")
-    example = runpy.run_path(Path(__file__).parents[2] / "examples/few_inspiral.py")
-    (t, p, e, charged), (*_, neutral) = (example["evolve"](table, charge, years=0.5) for charge in (1.0, 0.0))
-    mass_ratio = 1e-5 / (1 + 1e-5) ** 2
+@pytest.mark.parametrize("method", METHODS)
+def test_gravity_comes_from_the_shipped_table(table, method):
+    """With no force, it is the adiabatic inspiral. The particle's own phases swing about the mean ones."""
+    found = table.inspiral(9, 0.4, 0, gravity=0.01, duration=4000, method=method, samples=9)
+    seconds = 4.925490947641267e-6
+    mean = kerrforce.emri(1, 0.01, SPIN, 9, 0.4, years=4000 * seconds / 31557600, samples=9)
+    assert found.p[-1] < 8.4
+    assert_allclose([found.p, found.e], [mean.p, mean.e], rtol=1e-7)
+    hertz = np.array([mean.f_phi, mean.f_theta, mean.f_r])
+    assert_allclose([found.omega_phi, found.omega_theta, found.omega_r], 2 * np.pi * seconds * hertz, rtol=1e-7)
+    assert_allclose([found.phi, found.chi], [mean.Phi_phi, mean.Phi_r], rtol=0, atol=1)
 
+
+def test_gravity_adds_to_rates_of_your_own_and_needs_an_orbit_that_it_has(table):
     def rates(p, e):
-        return mass_ratio * (example["gravitational_rates"](p, e) + table.rates(p, e))
+        return 1e-5 * np.array(kerrforce.load_table().gravitational(SPIN, p, e)[:2])
 
-    def with_phase(t, state):
-        orbit = bound_orbit(SPIN, *state[:2])
-        return [*rates(*state[:2]), orbit.elapsed(2 * np.pi)[1] / orbit.mean_motion.period]
-
-    ours = table.inspiral(10, 0.5, 0, duration=t[-1], rates=rates)
-    assert_allclose([p[-1], e[-1]], [ours.p[-1], ours.e[-1]], rtol=0, atol=1e-9)
-    phase = solve_ivp(with_phase, (0, t[-1]), [10, 0.5, 0], "DOP853", rtol=1e-11).y[2, -1]
-    assert abs(charged[-1] - phase) < 1e-3
-    assert charged[-1] - neutral[-1] > 1000
+    halves, whole = table.inspiral(9, 0.4, 1e-6, gravity=1e-5, rates=rates), table.inspiral(9, 0.4, 1e-6, gravity=2e-5)
+    assert_allclose([halves.t[-1], halves.phi[-1]], [whole.t[-1], whole.phi[-1]], rtol=1e-8)
+    wide = dataclasses.replace(table._region, e=(0, 0.8))
+    assert shared_region(wide, 9, 0.4, 1e-5) == table._region
+    with pytest.raises(kerrforce.InputError, match=r"gravity = 1e-05 cannot be used\. The shipped rates have"):
+        shared_region(wide, 9, 0.75, 1e-5)

@@ -149,6 +149,26 @@ def test_a_table_fits_its_runs_and_says_when_they_limit_it(crude):
     assert_array_equal(kerrforce.load_table(folder / "table")(10.5, 0.02, CHI), table(10.5, 0.02, CHI))
 
 
+def test_a_table_may_have_one_eccentricity():
+    table = kerrforce.tabulate(a=0.9, table={"p": [9, 12], "e": [0, 0]}, scheme="mode-sum")
+    assert (misses(table, kerrforce.run(a=0.9, p=10.37, scheme="mode-sum", tolerance=1e-6)) <= table.error).all()
+    assert max(table.error) < 1e-3
+    wide = kerrforce.load_table(DATA / "table-1.h5").inspiral(11, 0, 0.01, duration=3000)
+    for method in "averaged", "direct":
+        found = table.inspiral(11, 0, 0.01, duration=3000, method=method)
+        assert_allclose([found.p, found.phi], [wide.p, wide.phi], rtol=0, atol=1e-3)
+        assert np.isnan(found.dephasing).all()
+        assert "So there is no dephasing" in found.notes[0]
+
+
+@pytest.mark.slow
+def test_a_table_with_one_eccentricity_drives_no_eccentric_inspiral():
+    table = kerrforce.tabulate(a=0.9, table={"p": [9, 12], "e": [0.2, 0.2]}, scheme="mode-sum")
+    assert (misses(table, kerrforce.run(a=0.9, p=10.37, e=0.2, scheme="mode-sum")) <= table.error).all()
+    with pytest.raises(kerrforce.InputError, match=r"The table has only e = 0\.2"):
+        table.inspiral(11, 0.2, 0.01)
+
+
 def test_shards_and_wall_limits_add_up_to_the_whole(cli, crude, tmp_path, monkeypatch):
     table, folder = crude
     shutil.copytree(folder / "table", "parts", ignore=shutil.ignore_patterns("table.h5", "p=11.000000_*"))
@@ -177,7 +197,7 @@ def test_shards_and_wall_limits_add_up_to_the_whole(cli, crude, tmp_path, monkey
         ("table.e=[0,1]", "table.e = '[0,1]' cannot be used. It must be less than or equal to 0.99"),
         ("table.p=[3,4.5]", "leaves no room: at e = 0.05 the separatrix lies at p = 4.304"),
         ("margin=0", "table.margin = '0' cannot be used"),
-        ("table.x=1", "The section [table] holds p, e and margin"),
+        ("table.b=1", "The section [table] holds p, e and margin"),
         ("x=0.5", "a table is for equatorial orbits"),
         ("a=1", "no black hole"),
         ("tolerance=1e-9", "too tight for a table"),

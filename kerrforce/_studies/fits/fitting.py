@@ -52,9 +52,12 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class TableFit:
+    """Its region's orbits move towards larger phi. With `sense` -1 the force is the user's, on their mirror images."""
+
     region: Region
     coefficients: Array
     pulse_width: float
+    sense: float = 1.0
 
     def __call__(self, p: Array, e: Array, chi: Array) -> Array:
         """From p[orbit], e[orbit] and chi[orbit or 1, phase] to [orbit, quantity, phase]."""
@@ -73,8 +76,8 @@ def _ringing_time(a: float) -> float:
 
 
 class Fitter:
-    def __init__(self, region: Region, tolerance: float) -> None:
-        self._region, self._tolerance = region, tolerance
+    def __init__(self, region: Region, tolerance: float, sense: float = 1.0) -> None:
+        self._region, self._tolerance, self._sense = region, tolerance, sense
         self._width = _PULSE_WIDTH * min(tolerance / _TUNED_FOR, 1) ** _NARROWING
         self._spacing = PULSE_SPACING * self._width
         echoes = abs(self._spacing * np.arange(_MOST_PULSES) - _FIRST_ECHO) / (_FADING * _ringing_time(region.a))
@@ -122,7 +125,7 @@ class Fitter:
         by_orbit = np.array([weights[orbit == n].T @ rows[orbit == n] for n in range(len(samples))]) * self._by_function
         parts = [np.tensordot((terms * sizes[part] ** 2).T, by_orbit[..., own], 1) for part, own in self._parts.items()]
         coefficients = np.concatenate(parts, axis=-1).reshape(DEGREE + 1, DEGREE + 1, *by_orbit.shape[1:])
-        return TableFit(self._region, _trimmed(coefficients, _ROUNDING * self._tolerance), self._width)
+        return TableFit(self._region, _trimmed(coefficients, _ROUNDING * self._tolerance), self._width, self._sense)
 
 
 def _trimmed(coefficients: Array, precision: float) -> Array:

@@ -14,8 +14,8 @@ from kerrforce.source.orbits.bound import separatrix
 from .surface import Frame, separatrix_at
 
 _SEPARATRIX_DEGREE = 24  # in e; it is then right to rounding for |a| < 0.99, and to 1e-7 for any
-_LEAST_ROOM = 0.001  # in p, between the edges
-_ROUNDING = 1e-9  # an orbit this close to an edge is on it
+LEAST_ROOM = 0.001  # in p, between the edges
+ROUNDING = 1e-9  # an orbit this close to an edge is on it
 _INSIDE = 1e-12  # in p: this far past the margin, an orbit is inside however the separatrix is rounded
 
 
@@ -34,7 +34,7 @@ class Region:
 
     def __post_init__(self) -> None:
         limit = separatrix(self.a, self.e[1])
-        if self.p[1] < limit + self.margin + _LEAST_ROOM:
+        if self.p[1] < limit + self.margin + LEAST_ROOM:
             raise InputError(
                 f"table.p = {list(self.p)} leaves no room: at e = {self.e[1]:g} the separatrix lies at "
                 f"p = {limit:.6g}, and table.margin is {self.margin:g}. Raise the greatest p, or lower "
@@ -44,7 +44,13 @@ class Region:
     @functools.cached_property
     def separatrix(self) -> Chebyshev:
         """A series in e, which goes on smoothly a little past the ends."""
+        if self.has_one_e:
+            return Chebyshev([separatrix(self.a, self.e[0])])
         return Chebyshev.interpolate(np.vectorize(functools.partial(separatrix, self.a)), _SEPARATRIX_DEGREE, self.e)
+
+    @property
+    def has_one_e(self) -> bool:
+        return self.e[0] == self.e[1]
 
     @property
     def follows_margin(self) -> bool:
@@ -83,17 +89,18 @@ class Region:
         """
         least, most = self.gaps(self.e[1])
         half_width, middle = (self.e[1] - self.e[0]) / 2, sum(self.e) / 2
-        return math.asinh(math.pi / math.log(most / least)), math.acosh((1 - middle) / half_width)
+        in_u = math.inf if self.has_one_e else math.acosh((1 - middle) / half_width)
+        return math.asinh(math.pi / math.log(most / least)), in_u
 
     def refuse_outside(self, p: Array, e: Array) -> None:
-        outside = (e < self.e[0] - _ROUNDING) | (e > self.e[1] + _ROUNDING)
+        outside = (e < self.e[0] - ROUNDING) | (e > self.e[1] + ROUNDING)
         if outside.any():
             raise InputError(
                 f"e = {e[outside].flat[0]:.10g} is outside the table, which has e from {self.e[0]:g} to {self.e[1]:g}. "
                 "Choose one in that range, or make a wider table."
             )
         least = self.least_p(e) if self.follows_margin else np.broadcast_to(self.p[0], e.shape)
-        outside = (p < least - _ROUNDING) | (p > self.p[1] + _ROUNDING)
+        outside = (p < least - ROUNDING) | (p > self.p[1] + ROUNDING)
         if outside.any():
             p, e, least = (values[outside].flat[0] for values in (p, e, least))
             raise InputError(

@@ -42,7 +42,8 @@ class Frame(NamedTuple):
 
 
 @compiled
-def _chebyshev(x: float, count: int) -> Array:
+def chebyshev(x: float, count: int) -> Array:
+    """Return the values of this many Chebyshev polynomials."""
     values = np.empty(count + 1)
     values[0], values[1] = 1, x
     for n in range(2, count):
@@ -52,12 +53,13 @@ def _chebyshev(x: float, count: int) -> Array:
 
 @compiled
 def _u(frame: Frame, e: float) -> float:
-    return 2 * (e - frame.e_least) / (frame.e_most - frame.e_least) - 1
+    width = frame.e_most - frame.e_least
+    return 2 * (e - frame.e_least) / width - 1 if width else 0.0
 
 
 @compiled
 def separatrix_at(frame: Frame, e: float) -> float:
-    return float(frame.separatrix @ _chebyshev(_u(frame, e), len(frame.separatrix)))
+    return float(frame.separatrix @ chebyshev(_u(frame, e), len(frame.separatrix)))
 
 
 @compiled
@@ -68,7 +70,7 @@ def terms(frame: Frame, p: Array, e: Array, in_s: int, in_u: int) -> Array:
         limit = separatrix_at(frame, e[n])
         least = frame.margin if frame.follows_margin else frame.p_least - limit
         s = 2 * math.log((p[n] - limit) / least) / math.log((frame.p_most - limit) / least) - 1
-        products[n] = np.outer(_chebyshev(s, in_s), _chebyshev(_u(frame, e[n]), in_u)).ravel()
+        products[n] = np.outer(chebyshev(s, in_s), chebyshev(_u(frame, e[n]), in_u)).ravel()
     return products
 
 

@@ -20,7 +20,7 @@ from kerrforce.source.sampling import fourier
 from .averaging import CHI, PHI, Drift, E, Expansion, P, drift, expand, geodesic_phase, osculating, shifts_at
 from .drive import Drive
 from .edges import Edges, gap, within_reach
-from .trajectory import Trajectory, failure, next_step
+from .trajectory import Trajectory, failure, next_step, unwrapped
 
 _MEAN, _DIFFERENCE = slice(0, 4), slice(4, 8)  # the parts of the state
 
@@ -45,11 +45,11 @@ class Averaged:
     """
 
     def __init__(self, drive: Drive, phases: int, p: float, e: float, duration: float | None) -> None:
-        self._drive, self._phases, self._region = drive, phases, drive.fit.region
+        self._drive, self._phases, self._region = drive, phases, drive.region
         mean, chi, miss = self._mean_start(p, e)
         self.faithful = miss < _WORST_START
         start = np.r_[mean, self._first_difference(mean, chi)]
-        (true_p,), (true_e,), _ = self._true(mean[:, None])
+        (true_p,), (true_e,), *_ = self._true(mean[:, None])
         edges = Edges(self._region, true_p, true_e)
         self._solution, crossing = self._integrate(start, edges, duration)
         self.duration, self.end = float(self._solution.t_max), "duration"
@@ -102,11 +102,12 @@ class Averaged:
         p, e = np.transpose([within_reach(self._region, p, e) for p, e in mean[:2].T])
         return expand(drive or self._drive, p.copy(), e.copy(), self._phases)
 
-    def _true(self, mean: Array) -> tuple[Array, Array, Array]:
-        """Return the osculating p and e, and the particle's phi, from the mean[element, orbit]."""
+    def _true(self, mean: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the osculating p and e, and the particle's phi and chi, from the mean[element, orbit]."""
         expansion = self._expansion(mean)
-        p, z, phi = osculating(expansion, mean, geodesic_phase(expansion, mean[CHI]))
-        return p, abs(z), phi
+        chi = geodesic_phase(expansion, mean[CHI])
+        p, z, phi = osculating(expansion, mean, chi)
+        return p, abs(z), phi, unwrapped(z, chi + mean[CHI] - mean[CHI] % (2 * np.pi))
 
     def _shape(self, state_at: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:
         return self._true(state_at(times)[_MEAN])[:2]
@@ -149,8 +150,8 @@ class Averaged:
         """Sample the whole inspiral uniformly in time."""
         times = np.unique(np.linspace(0, self.duration, samples))
         batches = np.array_split(times, math.ceil(len(times) / _SAMPLES_AT_ONCE))
-        p, e, phi = np.hstack([self._true(self._solution(batch)[_MEAN]) for batch in batches])
-        return Trajectory(times, p, e, phi, self.end)
+        p, e, phi, chi = np.hstack([self._true(self._solution(batch)[_MEAN]) for batch in batches])
+        return Trajectory(times, p, e, phi, chi, self.end)
 
 
 def _refuse_if_stuck(earlier: DenseOutput, latest: DenseOutput, last: float) -> None:

@@ -73,14 +73,14 @@ class _Geodesics:
         return np.asarray(integral - self.mean(integral))
 
 
-def phases_for(fit: TableFit, sense: float) -> int:
+def phases_for(fit: TableFit) -> int:
     """Return a number of phases that resolves the rates round the table's most eccentric, innermost orbit.
 
     Every orbit of the table gets this same number, since a result would jump wherever the number changed.
     """
     e, phases = np.array([fit.region.e[1]]), _FEWEST_PHASES
     while phases < _MOST_PHASES:
-        free, forced = Drive(fit, sense, 1.0).rates_round(fit.region.least_p(e), e, phases, [True])
+        free, forced = Drive(fit, fit.region, 1.0).rates_round(fit.region.least_p(e), e, phases, [True])
         spectra = abs(fft.rfft(np.array([forced[0], forced[1], np.ones_like(free[0])]) / free[0]))[:, 0, 0]
         if (spectra[:, -2:].max(axis=1) <= _UNRESOLVED * spectra.max(axis=1)).all():
             break
@@ -108,7 +108,7 @@ class _Terms:
         self.resolved = self.e**2 / (self.e**2 + _FAINT_E**2)
 
         # Each orbit has two neighbours, in p and in e: [element, neighbour, orbit, case, phase].
-        distance = gap(drive.fit.region, p, e)
+        distance = gap(drive.region, p, e)
         self.p_step = _STEP * distance[:, None, None]
         near_p, near_e = np.ravel([p, p + _STEP * distance, p]), np.ravel([e, e, e + _STEP])
         free, forced = (

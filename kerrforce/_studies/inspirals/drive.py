@@ -1,4 +1,4 @@
-"""What drives an inspiral: the table's force, and any rates that the user adds. Both methods ask this."""
+"""What drives an inspiral: the table's force, and any mean rates that are added. Both methods ask this."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,19 +10,20 @@ from kerrforce.source.orbits.base import TIME_REVERSAL
 from kerrforce.source.sampling.fourier import uniform_phases
 
 from ..fits.fitting import TableFit
+from ..fits.region import Region
 from .added import AddedRates
 from .osculating import element_rates
 
 
 @dataclass(frozen=True)
 class Drive:
-    """The orbit moves towards larger phi. With `sense` -1, the user's force and rates are mirror images of that."""
+    """The orbit moves towards larger phi. If the fit's `sense` is -1, the user's force and rates are mirror images."""
 
     fit: TableFit
-    sense: float
+    region: Region  # in which the force and all the added rates are known
     ratio: float
     conservative: bool = True
-    added: AddedRates | None = None
+    added: tuple[AddedRates, ...] = ()
 
     def rates_at(self, p: float, e: float, chi: float) -> tuple[Array, Array]:
         """Return the `element_rates` at one point of one orbit."""
@@ -45,12 +46,13 @@ class Drive:
 
     def _element_rates(self, p: Array, e: Array, chi: Array, force: Array) -> tuple[Array, Array]:
         scaled = self.ratio * force
-        scaled[:, 3] *= self.sense
-        return element_rates(self.fit.region.a, p, e, np.cos(chi), np.sin(chi), scaled)
+        scaled[:, 3] *= self.fit.sense
+        return element_rates(self.region.a, p, e, np.cos(chi), np.sin(chi), scaled)
 
     def added_rates(self, p: float, e: float) -> tuple[float, float]:
-        """Return the user's own dp/dt and de/dt."""
-        return self.added(p, e) if self.added else (0.0, 0.0)
+        """Return the sums of the added dp/dt and de/dt."""
+        each = [rates(p, e) for rates in self.added]
+        return sum(p_rate for p_rate, _ in each) + 0.0, sum(e_rate for _, e_rate in each) + 0.0
 
 
 def _dissipative(forwards: Array, backwards: Array) -> Array:

@@ -16,6 +16,7 @@ Path = Callable[[Array], tuple[Array, Array]]
 # Shares of the table's ranges. The elements swing within each turn, so an orbit that starts on an outer edge needs
 # some slack. An integrator's trial steps may go anywhere, and past the reach they get the force that is there.
 _SLACK, _REACH = 0.01, 0.02
+_CIRCULAR_RANGE = 1.0  # stands in for that of e on a table of circular orbits, to which the force gives a small e
 _ROUNDING = 1e-13  # of p: an orbit has crossed an edge once it is this far past it
 _LOOKS_IN_A_STEP = 9  # a step's interpolant is of degree 7, and this many points determine it
 _LOOKS_IN_A_TURN = 32
@@ -27,10 +28,14 @@ def gap(region: Region, p: Array, e: Array) -> Array:
     return np.asarray(p - [separatrix_at(region.frame, value) for value in e])
 
 
+def _range_of_e(region: Region) -> float:
+    return region.e[1] - region.e[0] or _CIRCULAR_RANGE
+
+
 def within_reach(region: Region, p: float, e: float) -> tuple[float, float]:
     """Return the nearest orbit at which the fit may be used, which is up to a little outside the table."""
     frame = region.frame
-    spare = _REACH * (frame.e_most - frame.e_least)
+    spare = _REACH * _range_of_e(region)
     e = min(max(e, frame.e_least - spare, 0.0), frame.e_most + spare, (1 + frame.e_most) / 2)
     limit = separatrix_at(frame, e)
     least = max(frame.p_least, limit + frame.margin)
@@ -45,7 +50,7 @@ class Edges:
         self._region = region
         self._most_p = region.p[1] + _SLACK * (region.p[1] - float(region.least_p(region.e[1])))
         self._least_e = region.e[0] or -1.0  # e = 0 is no edge
-        self._most_e = region.e[1] + _SLACK * (region.e[1] - region.e[0])
+        self._most_e = region.e[1] + _SLACK * _range_of_e(region)
         self._rounding, self._allowance = _ROUNDING * p, 0.0
         self._allowance = self._rounding - min(self._room(np.array([p]), np.array([e])).min(), 0)
 

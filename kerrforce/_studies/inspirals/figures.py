@@ -20,14 +20,15 @@ def _track(inspiral: Any, ax: Axes) -> None:
 
 def _dephasing(inspiral: Any, ax: Axes) -> None:
     ax.plot(inspiral._columns["t"], inspiral._columns["dephasing"])
-    ax.set(xlabel="$t/M$", ylabel=r"dephasing in $\varphi$, in radians")
+    ax.set(xlabel="$t/M$", ylabel="dephasing by the conservative force, rad")
 
 
 FIGURES = {
     "track": Figure(_track, "The osculating p and e, from the dot. They swing a little within each turn."),
     "dephasing": Figure(
         _dephasing,
-        "The mean phi with the conservative force, less that without it, at the same t and from the same "
-        "osculating p and e. Second-order fluxes enter at the same order, and are not included.",
+        "The conservative force's dephasing: the mean phi with it, less that without it, from the same start. "
+        "The charge's radiation does far more, which `kerrforce emri` gives. Second-order fluxes "
+        "enter at the same order, and are not included.",
     ),
 }

@@ -2,15 +2,19 @@
 
 import dataclasses
 import functools
+import math
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from kerrforce._basics.files import csv_text, make_folder, refuse_to_overwrite, write_file
-from kerrforce._report.drawing import DPI, drawn, new_axes, rendered
+from kerrforce._report.drawing import DPI, Figure, drawn, new_axes, rendered
 from kerrforce._report.page import embedded, filled
 from kerrforce._report.summary import Table
 from kerrforce._version import VERSION
+from kerrforce.source.arrays import Array
 
 from .averaged import Averaged
 from .drive import Drive
@@ -33,12 +37,36 @@ def summary(inspiral: Inspiral, rows: int = 5) -> Table:
 def title(inspiral: Inspiral) -> str:
     facts, start = inspiral._facts(), inspiral._start
     spin = f"a = {facts['a']:g}" + ", x = -1" * (facts["x"] < 0)
-    return f"Inspiral: {spin}, from p = {start.p:g} and e = {start.e:g}, ratio {inspiral.ratio:g}"
+    gravity = f", with gravity at mu/M = {start.gravity:g}" * bool(start.gravity)
+    return f"Inspiral: {spin}, from p = {start.p:g} and e = {start.e:g}, ratio {inspiral.ratio:g}{gravity}"
 
 
-def _image(inspiral: Inspiral, name: str) -> bytes:
-    FIGURES[name].draw(inspiral, ax := new_axes())
-    return rendered(ax, "png", DPI)
+def embedded_figures(inspiral: Any, figures: Mapping[str, Figure]) -> dict[str, dict[str, str]]:
+    """Draw some figures of either kind of inspiral, for its page."""
+
+    def image(name: str) -> bytes:
+        figures[name].draw(inspiral, ax := new_axes())
+        return rendered(ax, "png", DPI)
+
+    return embedded(figures, {name: drawn(name, functools.partial(image, name)) for name in figures})
+
+
+def write_files(
+    path: Path, columns: Mapping[str, Array], constants: Mapping[str, Any], page: Callable[[], str], force: bool
+) -> None:
+    """Write a CSV file whose last columns are constant, and a page beside it.
+
+    The same inspiral may be written again. Another is not replaced without `force`.
+    """
+    rows = np.transpose(list(columns.values())).tolist()
+    cells = ([*("" if math.isnan(cell) else cell for cell in row), *constants.values()] for row in rows)
+    text = csv_text([*columns, *constants], cells)
+    if not (path.is_file() and path.read_bytes() == text.encode()):
+        refuse_to_overwrite([path, path.with_name(PAGE)], force)
+    html = page()
+    make_folder(path.parent)
+    write_file(path, text)
+    write_file(path.with_name(PAGE), html)
 
 
 def _phase_error(inspiral: Inspiral, drive: Drive, phases: int, table_error: float) -> float:
@@ -50,23 +78,22 @@ def _phase_error(inspiral: Inspiral, drive: Drive, phases: int, table_error: flo
 
 
 def write(inspiral: Inspiral, drive: Drive, phases: int, table_error: float, folder: Path, force: bool) -> None:
-    """The same inspiral may be written again. Another is not replaced without `force`."""
-    names = "t", "p", "e", "phi", "dephasing"
-    rows = np.transpose([getattr(inspiral, name) for name in names]).tolist()
-    text = csv_text(names, (["" if cell != cell else cell for cell in row] for row in rows))
-    if not ((folder / COLUMNS).is_file() and (folder / COLUMNS).read_bytes() == text.encode()):
-        refuse_to_overwrite([folder / COLUMNS, folder / PAGE], force)
-    page = filled(
-        "inspiral.html",
-        title=title(inspiral),
-        inspiral=inspiral,
-        added=drive.added is not None,
-        samples=summary(inspiral),
-        table_error=table_error,
-        phase_error=_phase_error(inspiral, drive, phases, table_error),
-        version=VERSION,
-        figures=embedded(FIGURES, {name: drawn(name, functools.partial(_image, inspiral, name)) for name in FIGURES}),
-    )
-    make_folder(folder)
-    write_file(folder / COLUMNS, text)
-    write_file(folder / PAGE, page)
+    """Write its CSV file and its page."""
+    figures = {name: figure for name, figure in FIGURES.items() if name == "track" or not drive.region.has_one_e}
+
+    def page() -> str:
+        return filled(
+            "inspiral.html",
+            title=title(inspiral),
+            inspiral=inspiral,
+            added=bool(drive.added),
+            samples=summary(inspiral),
+            table_error=table_error,
+            phase_error=_phase_error(inspiral, drive, phases, table_error),
+            version=VERSION,
+            names=list(figures),
+            figures=embedded_figures(inspiral, figures),
+        )
+
+    settings = {name: value for name, value in inspiral._facts().items() if name != "end"}
+    write_files(folder / COLUMNS, inspiral._columns, settings, page, force)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from scipy.integrate import DOP853, DenseOutput
 
 from kerrforce.source.arrays import Array
@@ -9,13 +10,19 @@ from kerrforce.source.errors import InputError
 
 
 class Trajectory(NamedTuple):
-    """The osculating elements, and the particle's own phi."""
+    """The osculating elements, and the particle's own unwrapped phases."""
 
     t: Array
     p: Array
     e: Array
     phi: Array
+    chi: Array
     end: str
+
+
+def unwrapped(z: Array, guide: Array) -> Array:
+    """Return the angle of z = e exp(i chi) that is nearest to a guide, which counts the turns."""
+    return np.asarray(guide + np.angle(z * np.exp(-1j * guide)))
 
 
 def next_step(solver: DOP853) -> DenseOutput:

@@ -1,0 +1,1 @@
+"""Adiabatic inspirals in physical units, under the mean rates of a table."""
