@@ -103,13 +103,28 @@ def parameters():
 
 
 def particle():
-    """The source for other people's evolvers, on many points at one time."""
+    """The source for other people's evolvers, on many points at one time, and then at many times."""
     r, theta, phi = np.random.default_rng(0).uniform([7, 1.3, -3], [12, 1.8, 3], (20_000, 3)).T
     for e in 0, 0.3:
         source = kerrforce.Particle(0.5, 10, e)
         point = best_of(5, lambda s=source: s.effective_source(0, r, theta, phi)).wall
         mode = best_of(5, lambda s=source: s.effective_source_mode(2, 0, r, theta)).wall
         print(f"e = {e}: {1e6 * point / len(r):.1f} us a point in 3+1, and {1e6 * mode / len(r):.1f} us for a mode")
+
+    r, theta = np.meshgrid(np.linspace(7, 15, 40), np.linspace(1.2, 1.9, 40))
+
+    def evolve(orbit, m):
+        source = kerrforce.Particle(0.5, 10, *orbit)
+        for t in np.arange(0, 500, 0.5):
+            source.effective_source_mode(m, t, r, theta)
+
+    print("1000 times on 1600 points, with the tabulation:")
+    for m in 2, range(16):
+        circular, *others = (timed(evolve, orbit, m).wall for orbit in ((0, 1), (0.3, 1), (0.8, 1), (0.3, 0.7)))
+        ratios = ", ".join(f"{wall / circular:.2f}" for wall in others)
+        print(
+            f"  m = {m}: {circular:.1f} ms a time if circular; e = 0.3, e = 0.8, and inclined too, over that: {ratios}"
+        )
 
 
 def inspirals():

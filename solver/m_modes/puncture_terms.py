@@ -1,4 +1,4 @@
-"""The wave operator on one m-mode of the puncture, compiled. `source.effective.apply_wave_operator` is its plain twin.
+"""The wave operator on one m-mode of the puncture, compiled. Its plain twin is in test_puncture_terms.py.
 
 It works in three passes, between which the caller differentiates by the clock. Arrays are [function, moment, point].
 """

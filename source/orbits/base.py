@@ -121,11 +121,6 @@ class Orbit(Value, ABC):
     def periapsis(self) -> float:
         """The least r."""
 
-    @property
-    @abstractmethod
-    def time_scale(self) -> float:
-        """A change of the phase in which the motion changes by no more than its own size."""
-
     @abstractmethod
     def point(self, phase: ArrayLike) -> tuple[Point, Array]:
         """Return the points at these phases, and the phase's own rate by Mino time."""

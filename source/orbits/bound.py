@@ -143,10 +143,6 @@ class BoundOrbit(Orbit):
         """Whether it lies on the separatrix, which only a circular orbit can: the ISCO."""
         return abs(self.margin) <= _ON_THE_LIMIT * self.p
 
-    @property
-    def time_scale(self) -> float:
-        return self.x * math.sqrt(1 - self.e)
-
     @functools.cached_property
     def mean_motion(self) -> MeanMotion:
         t, phi, proper_time = map(float, self._gains(None).whole)

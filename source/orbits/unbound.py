@@ -132,10 +132,6 @@ class UnboundOrbit(Orbit):
     def e(self) -> float:
         return self.p / self.periapsis - 1
 
-    @property
-    def time_scale(self) -> float:
-        return 0.5
-
     def point(self, phase: ArrayLike) -> tuple[Point, Array]:
         r = self.shape.radius(np.asarray(phase, float))
         rate = self.shape.rate(r)

@@ -1,11 +1,18 @@
 """The public puncture and effective source."""
 
+import runpy
+from pathlib import Path
+
+import kerrgeopy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from kerrforce import InputError, Particle
+from kerrforce import InputError, Particle, fluxes
+from kerrforce.source.moving_puncture import ShapeTable
 from kerrforce.source.orbits import UnboundOrbit, bound_orbit
+from kerrforce.source.puncture import shape_of
+from kerrforce.source.singular import SingularField
 
 T = 40.0
 
@@ -110,3 +117,65 @@ def test_a_particle_at_nearly_the_speed_of_light_has_a_position_but_no_fields(or
         with pytest.raises(InputError, match=r"At t = 0 the particle's Lorentz factor .* Choose a slower orbit"):
             field(0, 0.9 * r, 1.5, 0)
     assert np.isfinite(Particle(0, v=0.99, b=20).effective_source(0, 18, 1.5, 0))
+
+
+@pytest.mark.parametrize("orbit", [{"p": 10}, {"p": 10, "e": 0.4, "x": -0.6}, {"v": 0.3, "b": 20}], ids=str)
+def test_the_gradient_and_the_velocity_by_finite_differences(orbit):
+    particle, h, weights = Particle(0.6, **orbit), 1e-3, np.array([1, -8, 0, 8, -1]) / 12
+    point, offsets = np.array(near(particle, 0.3)), h * np.arange(-2, 3)
+    around = np.moveaxis(point + offsets[:, None, None] * np.eye(4), -1, 0)
+    assert_allclose(particle.puncture_gradient(*point), weights @ particle.puncture(*around) / h, rtol=1e-7)
+    by_differences = weights @ particle.puncture_mode([0, 3], *around[:3]) / h
+    by_differences[:, 3] = 1j * np.array([0, 3]) * particle.puncture_mode([0, 3], *point[:3])
+    assert_allclose(particle.puncture_gradient_mode([0, 3], *point[:3]), by_differences, rtol=1e-7, atol=1e-14)
+    assert np.isnan(particle.puncture_gradient(*near(particle, 0))).all()
+
+    (r, phi), u = particle.position(T + offsets), particle.four_velocity(T)
+    assert_allclose(u[1:] / u[0], np.array([r, particle.theta(T + offsets), phi]) @ weights / h, rtol=1e-7, atol=1e-11)
+    lowered = particle.singular_field(*near(particle, 1e-7), "electromagnetic") / particle.singular_field(
+        *near(particle, 1e-7)
+    )
+    assert_allclose([u @ lowered, -lowered[0], lowered[3]], [-1, *particle.constants[:2]], rtol=1e-5)
+
+
+def test_the_constants_and_the_periods():
+    orbit = kerrgeopy.StableOrbit(0.6, 10, 0.4, -0.6)
+    particle = Particle(orbit)
+    assert_allclose(particle.constants, orbit.constants_of_motion(), rtol=1e-12)
+    assert_allclose(particle.periods, 2 * np.pi / np.abs(orbit.fundamental_frequencies()), rtol=1e-10)
+    assert Particle(0.6, v=0.3, b=20).periods == (np.inf,) * 3
+
+
+def test_many_modes_at_once_are_the_single_ones():
+    particle, t, r = Particle(0.6, 10, 0.4), np.array([[3.0], [900.0]]), np.linspace(6, 12, 5)
+    for function in particle.puncture_mode, particle.effective_source_mode:
+        together = function(range(-1, 9), t, r, 1.4)
+        assert together.shape == (10, 2, 5)
+        assert_allclose(together[[0, 4]], [function(m, t, r, 1.4) for m in (-1, 3)], rtol=1e-7)
+    for m in [], [[1, 2]], [1, 1.5]:
+        with pytest.raises(InputError, match="or a list of them"):
+            particle.puncture_mode(m, 0, 8, 1.4)
+
+
+@pytest.mark.parametrize(
+    "orbit",
+    [(0.9, 5, 0.99, 1), (0, 7.0001, 0.5, 1), (0.9, 7, 0.7, 0.3), (0.5, 9, 0, -0.4)],
+    ids=["very eccentric", "whirling", "steep", "spherical"],
+)
+def test_the_table_in_time_gives_the_puncture_of_each_moment(orbit):
+    geodesic = bound_orbit(*orbit)
+    table = ShapeTable(geodesic, 2, np.inf if geodesic.e and geodesic.tilt else 2 * np.pi)
+    for phase in -0.01, 3.0, 400.3:
+        exact, found = shape_of(SingularField(geodesic.event(phase), 2), 2), table.at(phase).shapes[0]
+        scale = geodesic.motion(phase).r ** exact.numerator.algebra.powers[:, 0]
+        theirs, ours = (shape.numerator.to(13).coefficients * scale for shape in (exact, found))
+        assert abs(ours - theirs).max() < 1e-11 * abs(theirs).max()
+    assert len(table._panels) < 20
+
+
+@pytest.mark.slow
+def test_the_example_evolver_radiates_what_it_should():
+    found = runpy.run_path(Path(__file__).parents[2] / "examples/own_evolver.py")["fluxes"]()
+    waves = fluxes(a=0, p=10, e=0.1).harmonics
+    exact = [waves.energy_infinity.where((waves.l == m) & (abs(waves.m) == m)).sum() for m in (1, 2, 3)]
+    assert_allclose(found, exact, rtol=0.01)
