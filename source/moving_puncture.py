@@ -50,7 +50,7 @@ class ShapeTable:
         """Return what is tabulated: the shape's two series, its shears, and the rates of r, s, phi and the phase."""
         shape = shape_of(SingularField(self._orbit.event(phase), self._order), self._order)
         series, now = stack([shape.numerator, shape.rho2]).to(self._algebra.top), self._orbit.motion(phase)
-        return np.r_[series.coefficients.ravel(), shape.shears, now.r_dot, now.s_dot, now.phi_dot, now.clock_dot]
+        return np.hstack([series.coefficients.ravel(), shape.shears, now.r_dot, now.s_dot, now.phi_dot, now.clock_dot])
 
     def _panel(self, width: float, place: int) -> Array | None:
         """Return its Chebyshev series[term, entry], or None if it is too wide for that to converge."""

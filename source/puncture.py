@@ -137,7 +137,7 @@ class Fractions:
                 f = np.empty((integrands.shape[1], len(m), len(x)), complex)
             f.real[..., block], f.imag[..., block] = even @ integrands[0], -odd @ integrands[1]
         f *= np.exp(-1j * np.outer(m, self.shear_x * x + self.shear_y * y))
-        return f
+        return np.asarray(f)
 
     def at_angles(self, numerators: Array, x: Array, y: Array, w: Array) -> Array:
         """Return any sums of the fractions where phi - phi_p is w: [0 to 2 derivatives by phi, function, point]."""

@@ -1,6 +1,7 @@
 """The manual's examples run, and its lists match the code."""
 
 import dataclasses
+import inspect
 import pkgutil
 import re
 import runpy
@@ -165,3 +166,18 @@ def test_wheel_works_outside_the_checkout(tmp_path):
         subprocess.run([sys.executable, "-m", "kerrforce", *words], cwd=tmp_path / "site", check=True)
     assert (tmp_path / "site/runs/precise/report.html").exists()
     assert list(tmp_path.glob("site/kerrforce/solver/m_modes/steppers/__pycache__/explicit_kernel.*.pyc"))
+
+
+def test_every_command_has_an_example_and_a_whole_summary(cli):
+    summaries = cli("--help").out.split("Commands:")[1]
+    assert "..." not in summaries
+    for command in re.findall(r"^  (\w+)", summaries, re.MULTILINE):
+        assert f"kerrforce {command} " in cli(command, "--help").out.split("Example:")[1]
+
+
+def test_every_public_function_lists_its_arguments():
+    functions = [getattr(kerrforce, name) for name in kerrforce.__all__]
+    for function in *filter(inspect.isfunction, functions), kerrforce.few.trajectory:
+        listed = re.findall(r"^    (\w+): ", inspect.getdoc(function), re.MULTILINE)
+        assert listed == list(inspect.signature(function).parameters)
+        assert "Returns:" in function.__doc__

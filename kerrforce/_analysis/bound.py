@@ -1,8 +1,6 @@
 """The solutions on bound orbits."""
 
-import dataclasses
 import functools
-import math
 
 import numpy as np
 
@@ -12,14 +10,12 @@ from kerrforce.source.sampling import mean_losses
 from .effects import Effects, effects_of
 from .meshes import RadialMesh, TorusMesh
 from .solution import UNSTABLE, Solution
-from .values import Geodesic, InclinedGeodesic
+from .values import Geodesic, geodesic_of
 
 
 class Bound(Solution):
     def _geodesic(self) -> Geodesic:
-        orbit, sense, (period, omega_phi, _) = self.prograde, self.sense, self.prograde.mean_motion
-        elements = sense * orbit.a + 0.0, orbit.p, orbit.e, sense * orbit.x
-        return Geodesic(*elements, orbit.E, sense * orbit.L, period, sense * omega_phi)
+        return geodesic_of(self.prograde, self.sense)
 
     def _losses(self) -> tuple[Array, Array]:
         return mean_losses(self.fine), self.prograde.mean_motion.redshift * np.array([self.error.F_t, self.error.F_phi])
@@ -51,17 +47,3 @@ class Circular(Bound):
 
 class Inclined(Bound):
     mesh_kind = TorusMesh
-
-    def _geodesic(self) -> InclinedGeodesic:
-        radial, polar = self.prograde.radial_period, self.prograde.mean_motion.period
-        common = dataclasses.asdict(super()._geodesic()) | {"period": self._period()}
-        frequencies = {"omega_r": 2 * math.pi / radial, "omega_theta": 2 * math.pi / polar}
-        return InclinedGeodesic(**common, Q=self.prograde.constants.Q, **frequencies)
-
-    def _period(self) -> float:
-        return float(self.prograde.radial_period)
-
-
-class Spherical(Inclined):
-    def _period(self) -> float:
-        return float(self.prograde.mean_motion.period)

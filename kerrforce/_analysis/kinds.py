@@ -3,14 +3,14 @@
 from kerrforce._outcome import Outcome
 from kerrforce.source.orbits import CircularOrbit, EccentricOrbit, InclinedOrbit, Orbit, SphericalOrbit, UnboundOrbit
 
-from .bound import Circular, Eccentric, Inclined, Spherical
+from .bound import Circular, Eccentric, Inclined
 from .passage import Unbound
 from .solution import Origin, Solution
 
 SOLUTIONS: dict[type[Orbit], type[Solution]] = {
     CircularOrbit: Circular,
     EccentricOrbit: Eccentric,
-    SphericalOrbit: Spherical,
+    SphericalOrbit: Inclined,
     InclinedOrbit: Inclined,
     UnboundOrbit: Unbound,
 }

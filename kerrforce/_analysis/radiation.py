@@ -13,7 +13,7 @@ from kerrforce.source.orbits.actions import RATES, frequencies, rates_per_action
 from kerrforce.source.spherical import check_polar_angles, lowest_l, spherical, spheroidal
 
 from .solution import UNSTABLE, Origin
-from .values import InclinedGeodesic
+from .values import geodesic_of
 
 _SPARE_L = 8  # spherical harmonics past a spheroidal one's own l, in which it is expanded
 _TERMS_AT_ONCE = 1_000_000  # of a waveform's sum, counting each time and direction
@@ -76,11 +76,7 @@ class Radiation:
     def __init__(self, found: Harmonics, origin: Origin) -> None:
         self.found, self.origin, self.rows, self.prograde = found, origin, _all_rows(found), found.orbit
         orbit, sense, omega = found.orbit, found.sense, frequencies(found.orbit)
-        period = 2 * math.pi / (omega.r if orbit.e else omega.theta if orbit.tilt else omega.phi)
-        elements, constants = (sense * orbit.a + 0.0, orbit.p, orbit.e, sense * orbit.x), (orbit.E, sense * orbit.L)
-        self.orbit = InclinedGeodesic(
-            *elements, *constants, period, sense * omega.phi, orbit.constants.Q, *omega[:0:-1]
-        )
+        self.orbit = geodesic_of(orbit, sense)
 
         mirror = np.array([sense if name in ("L", "x") else 1 for name in RATES])
         actions = np.transpose([sense * self.rows.m, self.rows.k, self.rows.n])  # as the prograde orbit counts them

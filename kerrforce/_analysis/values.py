@@ -1,10 +1,13 @@
 """The small named values that results are made of."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from kerrforce.source.arrays import Array
+from kerrforce.source.orbits import BoundOrbit
+from kerrforce.source.orbits.actions import frequencies
 
 Value = TypeVar("Value")
 
@@ -71,7 +74,10 @@ class Balance(NamedTuple):
 
 @dataclass(frozen=True)
 class Geodesic:
-    """E = -u_t and L = u_phi. `period` is the radial period in t, or the orbital one if e = 0."""
+    """E = -u_t, L = u_phi, and Q is Carter's constant. Periods and frequencies are means over t.
+
+    `period` is the radial one. If e = 0 it is the polar one, or on a circular orbit the azimuthal one.
+    """
 
     a: float
     p: float
@@ -81,15 +87,27 @@ class Geodesic:
     L: float
     period: float
     omega_phi: float
-
-
-@dataclass(frozen=True)
-class InclinedGeodesic(Geodesic):
-    """Q is Carter's constant. Periods and frequencies are means over t. If e = 0, `period` is the polar one."""
-
     Q: float
-    omega_r: float
+    omega_r: float  # it is 0 on an unstable circular orbit
     omega_theta: float
+
+
+def geodesic_of(orbit: BoundOrbit, sense: float) -> Geodesic:
+    """Describe an orbit that moves towards larger phi, or with `sense` -1 its mirror image."""
+    omega = frequencies(orbit)
+    return Geodesic(
+        a=sense * orbit.a + 0.0,
+        p=orbit.p,
+        e=orbit.e,
+        x=sense * orbit.x,
+        E=orbit.E,
+        L=sense * orbit.L,
+        period=2 * math.pi / (omega.r if orbit.e else omega.theta if orbit.tilt else omega.phi),
+        omega_phi=sense * omega.phi,
+        Q=orbit.constants.Q,
+        omega_r=omega.r,
+        omega_theta=omega.theta,
+    )
 
 
 @dataclass(frozen=True)

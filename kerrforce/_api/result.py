@@ -26,7 +26,18 @@ if TYPE_CHECKING:
 class Result:
     """The self-force along an orbit, with its errors. `kerrforce.run` and `kerrforce.load` make one.
 
-    The arrays that it gives are copies, so editing one changes nothing else.
+    G = c = M = q = 1. The arrays that it gives are copies, so editing one changes nothing else.
+
+    Attributes:
+        chi: The radial phases of the samples, in radians. `t` and `r` are their times and radii, in M.
+        psi: The polar phases of an inclined orbit, whose arrays are [chi, psi]. It is None on the others.
+        Phi: The regular field, in q/M.
+        F_t: Its derivative by t, in q^2/M^2. `F_r` is that by r, and `F_phi` and `F_theta` are in q^2/M.
+        error: The absolute error of each, which holds all along the orbit. `budget` has the same by cause.
+        orbit: The elements, the constants and the frequencies.
+        flux: The mean fluxes of energy and of angular momentum, at infinity and at the horizon. `flux_error` has their
+            errors, and `flux_by_m` their modes.
+        scattering: On an unbound orbit, the angle and its corrections. It is None on the others.
     """
 
     def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
@@ -95,9 +106,12 @@ class Result:
     def at(
         self, chi: ArrayLike | None = None, *, psi: ArrayLike | None = None, t: ArrayLike | None = None
     ) -> AnyForce[Array]:
-        """The field and force at any phases, or at any Boyer-Lindquist times since periapsis.
+        """Return the field and the force anywhere on the orbit. Give the phases, or the times. Arrays broadcast.
 
-        An inclined orbit needs both phases, which broadcast. Its times follow the orbit through chi = psi = 0.
+        Args:
+            chi: The radial phase, in radians from periapsis.
+            psi: The polar phase in radians, which an inclined orbit needs too.
+            t: Boyer-Lindquist times since periapsis, in M. An inclined orbit has chi = psi = 0 at t = 0.
         """
         if chi is None and psi is not None and not self.orbit.e:
             chi = 0.0
@@ -109,9 +123,12 @@ class Result:
         return as_force(self._solution.fine.at(chi, psi))
 
     def waveform(self, u: ArrayLike, theta: ArrayLike = np.pi / 2, phi: ArrayLike = 0.0) -> Array:
-        """r Phi at null infinity, at these retarded times and angles, which broadcast.
+        """Return r Phi/q at null infinity. The arguments broadcast.
 
-        The origins of u and phi lie on the slice through periapsis.
+        Args:
+            u: The retarded time, in M. The origins of u and phi lie on the slice through periapsis.
+            theta: The observer's polar angle, in radians.
+            phi: The observer's azimuth, in radians.
         """
         return self._solution.waveform(*arguments.reals(u=u, theta=theta, phi=phi))
 
@@ -124,7 +141,13 @@ class Result:
         return data.to_xarray(self._solution).copy(deep=True)
 
     def plot(self, figure: str = "force", ax: Axes | None = None) -> Axes:
-        """Draw one of the report's figures, on the given axes or on new ones."""
+        """Draw one of the report's figures, and return its axes.
+
+        Args:
+            figure: Its name, such as "force", "parts", "orbit", "modes", "waveform", "balance" or "budget".
+            ax: Matplotlib axes. Left out, new ones. "force" and "parts" divide them into a panel for each quantity,
+                and return the top one.
+        """
         return figures.draw(self._solution, figure, ax)
 
     def __repr__(self) -> str:

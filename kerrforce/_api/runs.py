@@ -21,13 +21,27 @@ from kerrforce._running.control import Control
 from kerrforce._running.workers import Workers, open_workers
 from kerrforce._storage.folder import Folder
 from kerrforce._storage.record import Record
-from kerrforce.source.errors import OutOfMemory
+from kerrforce.source.errors import InputError, OutOfMemory
 
 from .fluxes import Fluxes
 from .result import Result
 
 log = logging.getLogger("kerrforce")
 PathLike = str | os.PathLike[str]
+
+_A_SWEEP = (
+    "It is a sweep, whose results are sweep.csv, sweep.h5 and sweep-*.png. `kerrforce sweep` with its config writes "
+    "those again. For one of its orbits, give a folder under {folder}/runs"
+)
+_A_TABLE = (
+    "It is a table, which `kerrforce.load_table` reads. `kerrforce inspiral` or `kerrforce emri --table` gives a "
+    "report from it. For one of its orbits, give a folder under {folder}/runs"
+)
+_AN_INSPIRAL = "It is an inspiral, whose figures are in {folder}/report.html. In Python, its method `plot` draws each"
+_OTHER_FOLDERS = dict.fromkeys(["sweep.json", "sweep.h5"], _A_SWEEP) | dict.fromkeys(
+    ["table.json", "table.h5"], _A_TABLE
+)
+_OTHER_FOLDERS |= dict.fromkeys(["inspiral.csv", "emri.csv"], _AN_INSPIRAL)
 
 
 def run(
@@ -39,11 +53,19 @@ def run(
     force: bool = False,
     **settings: Any,
 ) -> Result:
-    """Compute the self-force.
+    """Compute the scalar self-force along one orbit, with its error. G = c = M = q = 1.
 
-    `config` is the path of a TOML file, a mapping of its sections, or a KerrGeoPy orbit. Keywords such as
-    `a=0.6`, `p=10` or `tolerance=1e-6` set or override any of its keys. Nothing is written unless `out`
-    names a folder; a run found there is resumed, and one with other settings is replaced only with `force`.
+    Args:
+        config: The path of a TOML file, a mapping of its sections, or a KerrGeoPy orbit.
+        out: A folder in which to save the run, with its report. A run found there is resumed.
+        jobs: How many modes to compute at once. Left out, one for each core.
+        scheduler: The address of a Dask scheduler that is to compute them.
+        force: Whether to replace finished work in `out`, or work that has other settings.
+        settings: Keys of the config, which override it. They include the spin `a` and the semi-latus rectum `p` in
+            units of M, `e`, `x`, the `scheme`, and the relative `tolerance`.
+
+    Returns:
+        The force, its parts and effects, the fluxes and the waves.
     """
     result: Result = _computed(blank_record(request_for(config).overriding(settings)), out, jobs, scheduler, force)
     return result
@@ -88,7 +110,14 @@ def _computed(record: Record, out: PathLike | None, jobs: int | None, scheduler:
 
 
 def load_fluxes(path: PathLike) -> Fluxes:
-    """Return the fluxes that are saved in a folder, or in its modes.h5."""
+    """Read a saved run of fluxes.
+
+    Args:
+        path: Its folder, or its modes.h5.
+
+    Returns:
+        The fluxes, as `kerrforce.fluxes` gave them.
+    """
     record = stored_run(arguments.path("path", path)).load()
     if not holds_fluxes(record):
         raise arguments.refusal("path", path, "It holds a self-force: call kerrforce.load")
@@ -105,9 +134,16 @@ def result_for(record: Record) -> Result | Fluxes:
 
 
 def load(path: PathLike, *, tail: int | None = None, m_max: int | None = None, l_max: int | None = None) -> Result:
-    """Rebuild a result from a run's folder or its modes.h5, perhaps with another last tail or fewer modes.
+    """Read a saved run of the self-force, perhaps with its sum cut short.
 
-    The last mode is `m_max` for the effective source, and `l_max` for the mode sum, whose `m_max` is the same.
+    Args:
+        path: Its folder, or its modes.h5.
+        tail: The last analytic tail, or l-mode parameter, to use. 0 stands for none.
+        m_max: The last mode to use.
+        l_max: The same, for the mode sum.
+
+    Returns:
+        The result, as `kerrforce.run` gives it.
     """
     record = stored_run(arguments.path("path", path)).load()
     if holds_fluxes(record):
@@ -151,7 +187,11 @@ def blank_record(request: Request, or_fluxes: bool = False) -> Record:
 
 def stored_run(path: Path) -> Folder:
     """Return the run at this path, which is its folder or its file of modes."""
-    return Folder.find(path, _schemes.read)
+    run = Folder.find(path, _schemes.read)
+    for telltale, remedy in _OTHER_FOLDERS.items():
+        if path.name == telltale or ((path / telltale).exists() and not run.modes.exists()):
+            raise InputError(f"{path} is not one run. {remedy.format(folder=run.path)}.")
+    return run
 
 
 def carry_out(record: Record, policies: Iterable[Policy], planner: Planner) -> None:

@@ -32,9 +32,13 @@ def emri(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Evolve an inspiral in physical units, and find a charge's dephasing.
+    """Evolve an inspiral in solar masses and years.
 
-    Example: kerrforce emri --M 1e6 --mu 10 --a 0.9 --p 10 --e 0.5 --charge 0.1 --years 1
+    It follows the mean effects of gravitational and scalar waves, and finds the charge's dephasing.
+
+    \b
+    Example:
+      kerrforce emri --M 1e6 --mu 10 --a 0.9 --p 10 --e 0.5 --charge 0.1 --years 1
     """
     from kerrforce._studies.emris import api, report
     from kerrforce._studies.inspirals.report import PAGE
@@ -74,7 +78,14 @@ def inspiral(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Evolve an orbit under the force of a table."""
+    """Evolve an orbit under the force of a table.
+
+    The dephasing that it gives is the conservative force's alone.
+
+    \b
+    Example:
+      kerrforce inspiral runs/fast-table --p 10 --e 0.5 --ratio 1e-5 --gravity 1e-5
+    """
     from kerrforce._studies.inspirals import report
     from kerrforce._studies.table import Table, load_table
 

@@ -47,6 +47,10 @@ def init(example: Annotated[str, Argument(help="Which example.")] = "circular", 
 
     There are circular, eccentric, inclined, scattering, precise, sweep, table, ringing, wide and extreme, and for the
     mode sum generic and fast-table. Tables of mean rates are inclined-table and rates-table.
+
+    \b
+    Example:
+      kerrforce init eccentric
     """
     files = resources.files("kerrforce.configs").iterdir()
     examples = {file.name: file for file in files if file.name.endswith(".toml")}
@@ -72,8 +76,9 @@ def _show(solution: "Solution | Radiation", as_json: bool) -> None:
             print_table(table)
     else:
         print(layouts.title(solution))
-        print_table(layouts.layout_of(solution).force(solution, _ROWS_SHOWN))
-        for table in layouts.tables(solution).values():
+        layout = layouts.layout_of(solution)
+        answer = *(lead(solution) for lead in layout.lead), layout.force(solution, _ROWS_SHOWN)
+        for table in *answer, *layouts.tables(solution).values():
             print_table(table)
     for note in solution.notes:
         say(f"Note: {note}")
@@ -90,7 +95,14 @@ def run(
     with_page: WithPage = True,
     as_json: Json = False,
 ) -> None:
-    """Evolve the modes and report the force. An unfinished run is resumed."""
+    """Compute the self-force on one orbit.
+
+    An unfinished run is resumed.
+
+    \b
+    Example:
+      kerrforce run --set a=0.9 --set p=10 --set e=0.5 --set scheme=mode-sum
+    """
     with supervised(wall_limit) as control:
         request = request_from(config, overrides)
         solution, folder = _compute(request, False, out, jobs, scheduler, control, force, with_page)
@@ -109,9 +121,13 @@ def fluxes(
     with_page: WithPage = True,
     as_json: Json = False,
 ) -> None:
-    """Compute the mean fluxes of a bound orbit, and its waves.
+    """Compute the fluxes and waves of a bound orbit.
 
-    For example: kerrforce fluxes --field gravitational --set a=0.9 --set p=8 --set e=0.3
+    An unfinished run is resumed.
+
+    \b
+    Example:
+      kerrforce fluxes --field gravitational --set a=0.9 --set p=8 --set e=0.3
     """
     with supervised(wall_limit) as control:
         request = request_from(config, overrides).with_a_field(field)
@@ -177,7 +193,14 @@ def report(
     l_max: Annotated[int | None, Option(help="The same, for the mode sum.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Rebuild the result from modes.h5. With --tail, --m-max or --l-max, the files get names of their own."""
+    """Show a saved run, and write its report again.
+
+    With --tail, --m-max or --l-max the sum is cut short, and the files get names of their own.
+
+    \b
+    Example:
+      kerrforce report runs/circular --m-max 8
+    """
     from kerrforce._basics.blas import one_blas_thread
     from kerrforce._report import page
 
@@ -196,7 +219,14 @@ def plot(
     out: Annotated[Path | None, Option(metavar="DIR", callback=expanded, help="Default: DIR/figures.")] = None,
     force: Force = False,
 ) -> None:
-    """Write each figure of a run to a file, and the animation if the run kept snapshots."""
+    """Write each figure of a saved run to a file.
+
+    A run that kept snapshots gets an animation too.
+
+    \b
+    Example:
+      kerrforce plot runs/circular --format png
+    """
     from kerrforce._analysis.solution import Solution
     from kerrforce._report.animation import animation
     from kerrforce._report.drawing import drawn, drawn_as_styled

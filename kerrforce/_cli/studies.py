@@ -34,7 +34,14 @@ def converge(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Repeat a run on several grids; measure the order of convergence, and extrapolate."""
+    """Repeat a run on finer grids, and extrapolate.
+
+    It measures the order of convergence of the effective source.
+
+    \b
+    Example:
+      kerrforce converge --set a=0.6 --set p=10
+    """
     request = request_from(config, overrides)
     with supervised() as control:
         from kerrforce._api.runs import blank_record
@@ -62,7 +69,15 @@ def sweep(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """One run for each combination of the lists under [sweep]. An unfinished sweep is resumed."""
+    """Compute many orbits from one config.
+
+    There is one run for each combination of the lists under [sweep]. An unfinished sweep is resumed.
+
+    \b
+    Example:
+      kerrforce init sweep
+      kerrforce sweep sweep.toml
+    """
     request, share = request_from(config, overrides), share_of(shard, force)
     with supervised(wall_limit) as control:
         from kerrforce._running.workers import open_workers
@@ -89,7 +104,15 @@ def table(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Compute and fit the force, or mean rates, over the region under [table]. An unfinished table is resumed."""
+    """Tabulate the force, or the mean rates.
+
+    The region of orbits is given under [table]. An unfinished table is resumed.
+
+    \b
+    Example:
+      kerrforce init fast-table
+      kerrforce table fast-table.toml
+    """
     request, share = request_from(config, overrides), share_of(shard, force)
     request.check_table()  # before the slow imports
     with supervised(wall_limit) as control:

@@ -48,7 +48,14 @@ def params(
     points: Annotated[int | None, Option(help="Tabulate this many values of chi, round the orbit.")] = None,
     as_json: Json = False, as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
 ) -> None:
-    """Regularization parameters, at one point of a geodesic or along it."""
+    """Print regularization parameters.
+
+    They are for one point of a geodesic, or with --points for several round it.
+
+    \b
+    Example:
+      kerrforce params --field gravitational --a 0.5 --p 10 --e 0.2 --chi 1
+    """
     from .parameter_table import ParameterTable
 
     if as_json and as_csv:
@@ -73,7 +80,12 @@ def regularize(
     figure: Annotated[Path | None, Option("--plot", help="Draw the modes in this .png or .pdf file.")] = None,
     force: Force = False, as_json: Json = False,
 ) -> None:
-    """Regularize and sum modes that were computed elsewhere."""
+    """Regularize and sum modes of your own.
+
+    \b
+    Example:
+      kerrforce regularize modes.csv --a 0.5 --p 10 --e 0.2 --chi 1
+    """
     from kerrforce._report.summary import Table, with_error
     from kerrforce._tools import regularizing
 

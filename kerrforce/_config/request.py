@@ -20,6 +20,18 @@ from .syntax import DEEPEST, parsed
 _HOME = {key: section for section, keys in SECTIONS.items() for key in keys} | {"r0": "orbit"}
 _WHAT_AN_ORBIT_NEEDS = "Give the spin a and the size p under [orbit], or for an unbound orbit a, v and b."
 _OF_ONE_ORBIT = {f"orbit.{name}" for name in ("p", "e", "r0", "v", "b")}
+_CLOSE = 0.75  # the likeness of a slip of the pen, as difflib measures it
+_ELEMENTS_IN_WORDS = {
+    "spin": "a",
+    "radius": "p",
+    "eccentricity": "e",
+    "inclination": "x",
+    "velocity": "v",
+    "speed": "v",
+}
+_OTHER_NAMES = {word: f"Did you mean orbit.{name}?" for word, name in _ELEMENTS_IN_WORDS.items()} | dict.fromkeys(
+    ["mass", "mu", "charge", "q"], "The hole's mass and the charge are 1. For physical units, use `kerrforce emri`"
+)
 _LONGEST_KEY = 100  # characters; a longer one is no slip of the pen, and is not compared with the settings
 
 
@@ -77,7 +89,9 @@ class Request:
             remedy = 'Write it as a section, [sweep], holding lists such as "orbit.a" = [0, 0.5]'
         elif name in SECTIONS and not section:
             remedy = f"Write it as a section, [{name}], holding {', '.join(SECTIONS[name])}"
-        elif nearest := difflib.get_close_matches(name, list(_HOME), 1, 0.5):
+        elif name in _OTHER_NAMES:
+            remedy = _OTHER_NAMES[name]
+        elif nearest := difflib.get_close_matches(name, list(_HOME), 1, _CLOSE) or _begun_by(name):
             remedy = f"Did you mean {_HOME[nearest[0]]}.{nearest[0]}?"
         else:
             remedy = f"The settings are {', '.join(SECTIONS.get(section, _HOME))}"
@@ -232,6 +246,11 @@ class SettingError(InputError):
     def __init__(self, message: str, key: str = "") -> None:
         super().__init__(message)
         self.key = key
+
+
+def _begun_by(name: str) -> list[str]:
+    """Return the settings that a word of some length is short for."""
+    return [key for key in _HOME if len(name) > 2 and key.startswith(name)]
 
 
 def _plain(value: Any) -> Any:

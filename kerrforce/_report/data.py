@@ -13,6 +13,7 @@ from kerrforce._basics.files import csv_text
 from kerrforce.source.arrays import Array
 
 from .layouts import layout_of
+from .units import unit_of
 
 if TYPE_CHECKING:
     import xarray
@@ -63,6 +64,12 @@ def _columns(solution: Solution) -> dict[str, Array]:
     return {name + ending: values for ending, force in forces.items() for name, values in force._asdict().items()}
 
 
+def _consequences(solution: Solution) -> dict[str, float]:
+    """Return the fluxes' errors, and the mean rates or the scattering angle with theirs."""
+    errors = {f"{name}_error": error for name, error in solution.flux_error._asdict().items()}
+    return errors | layout_of(solution).sweep_columns(solution)
+
+
 def to_csv(solution: Solution) -> str:
     """One row for each phase, or pair of phases."""
     shape = solution.force.shape[:-1]
@@ -70,6 +77,8 @@ def to_csv(solution: Solution) -> str:
     coordinates = {name: values[places[phase]] for name, (phase, values) in _coordinates(solution).items()}
     constants = solution.flux._asdict() | {f"{name}_from_force": b.local for name, b in solution.balance.items()}
     constants |= layout_of(solution).constants(solution)
+    constants |= {name: getattr(solution.orbit, name) for name in "apexvb" if hasattr(solution.orbit, name)}
+    constants |= _consequences(solution)
     columns = coordinates | _columns(solution) | {name: np.full(shape, value) for name, value in constants.items()}
     return csv_text(list(columns), np.transpose([column.ravel() for column in columns.values()]).tolist())
 
@@ -82,5 +91,8 @@ def to_xarray(solution: Solution) -> xarray.Dataset:
     for name, values in as_force(solution.force_by_mode)._asdict().items():
         variables[f"{name}_modes"] = (index, *phases), values
     coordinates = _coordinates(solution) | {index: (index, np.arange(solution.m_max + 1))}
-    facts = dataclasses.asdict(solution.orbit) | solution.flux._asdict() | layout_of(solution).constants(solution)
-    return xarray.Dataset(variables, coordinates, facts)
+    facts = dataclasses.asdict(solution.orbit) | solution.flux._asdict() | _consequences(solution)
+    dataset = xarray.Dataset(variables, coordinates, facts | {"scheme": solution.outcome.scheme})
+    for key, variable in dataset.variables.items():
+        variable.attrs["units"] = unit_of(str(key))
+    return dataset

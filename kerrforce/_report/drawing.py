@@ -16,11 +16,14 @@ log = logging.getLogger("kerrforce")
 DPI = 150  # of a page: sharp on a dense screen. The page's size and time grow as its square
 _INCHES = 5.6, 3.9
 _AXES = 0.18, 0.13, 0.76, 0.73  # left, bottom, width and height, which leave room for the labels and a legend
+_BETWEEN_PANELS = 0.1  # of a panel's height
 
 
 class Figure(NamedTuple):
     draw: Callable[[Any, Axes], None]  # of a solution
     caption: str
+    height: float = 1  # over the usual one
+    on_the_page: bool = True  # or else it is drawn only when it is asked for
 
 
 def legend(ax: Axes, columns: int = 4, crowded: bool = False) -> None:
@@ -28,21 +31,43 @@ def legend(ax: Axes, columns: int = 4, crowded: bool = False) -> None:
     ax.legend(loc="lower center", bbox_to_anchor=(0.45, 1), ncols=columns, frameon=False, **size)
 
 
-def new_axes() -> Axes:
+def new_axes(height: float = 1) -> Axes:
     """Axes that belong to no window, so that they can be drawn anywhere."""
     import matplotlib.figure
 
-    return matplotlib.figure.Figure(figsize=_INCHES).add_axes(_AXES)
+    left, bottom, width, own = _AXES
+    figure = matplotlib.figure.Figure(figsize=(_INCHES[0], height * _INCHES[1]))
+    return figure.add_axes((left, bottom / height, width, 1 - (1 - own) / height))
 
 
-def given_or_new(ax: Axes | None) -> Axes:
+def stacked(ax: Axes, count: int) -> list[Axes]:
+    """Divide some axes into panels that share their x-axis. The axes themselves become the top one."""
+    figure = ax.get_figure()
+    assert figure
+    if place := ax.get_subplotspec():
+        rows = place.subgridspec(count, 1, hspace=_BETWEEN_PANELS)
+        ax.set_subplotspec(rows[0])
+        panels = [ax, *(figure.add_subplot(rows[row], sharex=ax) for row in range(1, count))]
+    else:
+        left, bottom, width, height = ax.get_position().bounds
+        each = height / (count + _BETWEEN_PANELS * (count - 1))
+        boxes = [(left, bottom + row * each * (1 + _BETWEEN_PANELS), width, each) for row in reversed(range(count))]
+        ax.set_position(boxes[0])
+        panels = [ax, *(figure.add_axes(box, sharex=ax) for box in boxes[1:])]
+    for panel in panels[:-1]:
+        panel.tick_params(labelbottom=False)
+    return panels
+
+
+def given_or_new(ax: Axes | None, height: float = 1) -> Axes:
     """Return the axes that a user gave, or else those of a new pyplot figure."""
     import matplotlib.axes
 
     if ax is None:
         from matplotlib import pyplot
 
-        return pyplot.subplots(layout="constrained")[1]
+        width, usual = pyplot.rcParams["figure.figsize"]
+        return pyplot.subplots(figsize=(width, height * usual), layout="constrained")[1]
     if not isinstance(ax, matplotlib.axes.Axes):
         raise arguments.refusal("ax", ax, "Give matplotlib axes, or leave it out for new ones")
     return ax

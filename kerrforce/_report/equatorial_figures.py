@@ -64,24 +64,37 @@ def _waveform(solution: Solution, ax: Axes) -> None:
 
 
 FIGURES = {
-    "orbit": Figure(_orbit, "The orbit around the horizon, from periapsis (dot). It should be the one you meant."),
+    "orbit": Figure(
+        _orbit,
+        "Three periods of the orbit, seen from above, from a periapsis (dot). The black disc is the horizon. An "
+        "eccentric orbit does not close: its periapsis advances, and the more so the nearer it comes to the hole.",
+    ),
     "force": Figure(
         functools.partial(_round_the_orbit, curves.force),
-        "The field and the force along the orbit, each over its scale. Healthy curves are smooth; they are flat "
-        "on a circular orbit, and may ring after a close periapsis.",
+        "The regular field and its gradient, the self-force, from one periapsis to the next. They are largest soon "
+        "after a periapsis, because the field that acts was scattered back from earlier in the orbit. After a close "
+        "periapsis the hole's ringing shows as ripples.",
+        curves.TALL,
     ),
     "parts": Figure(
         functools.partial(_round_the_orbit, curves.parts),
-        "The dissipative and conservative parts. In a healthy run the dissipative torque opposes the motion, and "
-        "any ringing after periapsis shows in both parts, on both sides.",
+        "The force, split by its behaviour when the orbit is run backwards. The dissipative part carries off energy "
+        "and angular momentum. The conservative part does no work over a period, but shifts the frequencies.",
+        curves.TALL,
     ),
     "field": Figure(
         _field,
-        "One mode in the meridional plane at the last step. Inside the worldtube (dashed) the puncture is taken "
-        "off, so a healthy field jumps at the wall and is smooth through the particle (dot).",
+        "The size of one m-mode in the meridional plane, at the last step. Inside the worldtube (dashed) the puncture "
+        "is taken off, so the field jumps at the wall and is finite at the particle (dot).",
     ),
     "waveform": Figure(
         _waveform,
-        "The waveform at null infinity. A healthy one is smooth, and on the axis shows only the radial motion.",
+        "The field that distant observers see, at these angles from the spin's axis. It swings about the charge's own "
+        "field, mostly as a dipole, which is strongest in the plane. On the axis only the radial motion shows.",
     ),
+}
+IF_CIRCULAR = FIGURES | {
+    "orbit": Figure(_orbit, "The orbit, seen from above, with the particle at t = 0. The black disc is the horizon."),
+    "force": FIGURES["force"]._replace(on_the_page=False),  # both are constant
+    "parts": FIGURES["parts"]._replace(on_the_page=False),
 }

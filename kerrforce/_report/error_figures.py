@@ -62,7 +62,7 @@ def _settling(solution: Solution, ax: Axes) -> None:
         elif m == _COLOURED_MODES:
             line.set(label="higher")
     if not any(len(tau) for tau, _ in solution.outcome.settling):
-        _nothing_to_show(ax, "A steady start: no steps were taken")
+        _nothing_to_show(ax, "The field is steady: no steps were taken")
     else:
         _powers_of_ten(ax)
     ax.set(xlabel=r"$\tau/M$", ylabel="distance from the last cycle")
@@ -103,26 +103,26 @@ def _budget(solution: Solution, ax: Axes) -> None:
 _FIGURES = {
     "modes": Figure(
         _modes,
-        "The modes of the radial force (dots) as each tail is taken off, as in Fig. 2 of arXiv:1211.6446. The line "
-        "through the last dot of each set has the slope that theory gives. In a healthy run the dots come to follow "
-        "it, unless they sink to the grid error first.",
+        "The m-modes of the radial force (dots), as each analytic tail is taken off in turn, as in Fig. 2 of "
+        "arXiv:1211.6446. Each tail makes the rest fall two powers of m faster (lines), until it sinks to the grid's "
+        "error. The faster it falls, the fewer modes the sum needs.",
     ),
     "balance": Figure(
         functools.partial(_balance, "dE/dt"),
-        "Each mode's loss of energy, from the waves and from the force. In a healthy run the crosses for the "
-        "mismatch lie far below the largest flux.",
+        "The energy that each m loses, found twice: from the waves at infinity and at the horizon, and from the work "
+        "of the force. Energy is conserved, so their mismatch is an independent measure of the error.",
     ),
     "budget": Figure(
         _budget,
-        "The parts of the error, relative to each quantity's scale. In a healthy run the longest bar is within "
-        "what you need.",
+        "The parts of the error, each relative to its quantity's largest size on the orbit. The longest bar is what "
+        "limits the result.",
     ),
 }
 IF_UNBOUND = _FIGURES | {"balance": _FIGURES["balance"]._replace(draw=functools.partial(_balance, r"\Delta E"))}
 IF_BOUND = _FIGURES | {
     "settling": Figure(
         _settling,
-        "How each mode approached its last cycle. In a healthy run high modes plunge once the source is on, and "
-        "m = 0 and 1 follow slowly, all to below the stated error.",
+        "How far each mode was from its last period, as the transient of the start died away. High modes ring down "
+        "quickly. Those with m = 0 and 1 have power-law tails, and decide how long a run must be.",
     )
 }

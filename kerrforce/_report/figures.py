@@ -1,4 +1,4 @@
-"""The figures of a run, by name. Each draws on one set of axes, and has a caption that says what is healthy."""
+"""The figures of a run, by name. Each draws on one set of axes, and has a caption that says what to notice."""
 
 import contextlib
 import functools
@@ -38,12 +38,12 @@ def figures_of(solution: Solution | Radiation) -> dict[str, Figure]:
 
 def draw(solution: Solution | Radiation, name: str, ax: Axes | None = None) -> Axes:
     figure = figures_of(solution)[arguments.word("figure", name, figures_of(solution))]
-    figure.draw(solution, ax := given_or_new(ax))
+    figure.draw(solution, ax := given_or_new(ax, figure.height))
     return ax
 
 
 def image(solution: Solution | Radiation, name: str, kind: str, dpi: int) -> bytes:
-    return rendered(draw(solution, name, new_axes()), kind, dpi)
+    return rendered(draw(solution, name, new_axes(figures_of(solution)[name].height)), kind, dpi)
 
 
 def for_a_page(solution: Solution | Radiation, name: str, stop: Stop = never) -> bytes | None:
@@ -52,8 +52,9 @@ def for_a_page(solution: Solution | Radiation, name: str, stop: Stop = never) ->
 
 
 def all_for_a_page(solution: Solution | Radiation, helper: Helper | None) -> dict[str, bytes | None]:
-    """Return every figure as a PNG. A helper draws from the first on, while this process begins with the last."""
-    left, images = list(figures_of(solution)), {}
+    """Return the page's figures as PNGs. A helper draws from the first on, while this process begins with the last."""
+    names = [name for name, figure in figures_of(solution).items() if figure.on_the_page]
+    left, images = names.copy(), {}
 
     def assist() -> None:
         with contextlib.suppress(Declined, IndexError):
@@ -65,4 +66,4 @@ def all_for_a_page(solution: Solution | Radiation, helper: Helper | None) -> dic
         while name := left.pop():
             images[name] = for_a_page(solution, name)
     assisting.join()
-    return {name: images[name] if name in images else for_a_page(solution, name) for name in figures_of(solution)}
+    return {name: images[name] if name in images else for_a_page(solution, name) for name in names}

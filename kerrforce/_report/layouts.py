@@ -14,6 +14,7 @@ from .summary import Table
 
 _ALONG_THE_ORBIT = functools.partial(summary.varying_force, "The force along the orbit")
 _TABLES: dict[str, Callable[[Any], Table]] = {
+    "rates": summary.rates,
     "sums": summary.sums,
     "fluxes": functools.partial(summary.fluxes, "Mean fluxes"),
     "budget": summary.budget,
@@ -29,35 +30,48 @@ class Layout:
     force: Callable[[Any, int], Table] = _ALONG_THE_ORBIT
     tables: Mapping[str, Callable[[Any], Table]] = field(default_factory=lambda: _TABLES)
     figures: Mapping[str, Figure]
-    section: str = "evolution"  # the macro of sections.html that stands in the middle of the page
+    opening: str = (
+        "varying"  # the macros of sections.html that give the answer, and that stand in the middle of the page
+    )
+    section: str = "evolution"
     answer_size: float = 0.88  # of the type in the page's first table
     json: Callable[[Any], dict[str, Any]] = consequences.rates  # what the force does to the orbit
-    constants: Callable[[Any], dict[str, float]] = lambda _: {}  # any of that which the other exports have
+    constants: Callable[[Any], dict[str, float]] = lambda _: {}  # any of that which comes before the orbit in the CSV
     sweep_columns: Callable[[Any], dict[str, float]] = consequences.rate_columns
 
 
 _ECCENTRIC = Layout(figures=equatorial_figures.FIGURES | error_figures.IF_BOUND)
 _INCLINED = Layout(
     force=functools.partial(summary.varying_force, "The force on the torus"),
-    tables=_TABLES | {"rates": summary.rates},
     figures=torus_figures.FIGURES | error_figures.IF_BOUND,
     section="torus",
 )
 _LAYOUTS: dict[type[Orbit], Layout] = {
     CircularOrbit: replace(
-        _ECCENTRIC, shape="circular, r = {orbit.p:.10g}", force=summary.constant_force, answer_size=1.15
+        _ECCENTRIC,
+        shape="circular, r = {orbit.p:.10g}",
+        force=summary.constant_force,
+        figures=equatorial_figures.IF_CIRCULAR | error_figures.IF_BOUND,
+        opening="constant",
+        answer_size=1.15,
     ),
     EccentricOrbit: _ECCENTRIC,
-    SphericalOrbit: replace(_INCLINED, shape="spherical, r = {orbit.p:.10g}"),
+    SphericalOrbit: replace(
+        _INCLINED,
+        shape="spherical, r = {orbit.p:.10g}",
+        figures=torus_figures.IF_SPHERICAL | error_figures.IF_BOUND,
+        force=_ALONG_THE_ORBIT,
+        section="settling",
+    ),
     InclinedOrbit: _INCLINED,
     UnboundOrbit: Layout(
         shape="v = {orbit.v:.10g}, b = {orbit.b:.10g}",
         lead=(summary.scattering,),
-        tables=_TABLES
-        | {"fluxes": functools.partial(summary.fluxes, "Radiated in all")}
-        | {"angle_budget": summary.angle_budget, "scattering": summary.scattering},
+        tables={name: table for name, table in _TABLES.items() if name != "rates"}
+        | {"fluxes": functools.partial(summary.fluxes, "Radiated in all"), "angle_budget": summary.angle_budget},
         figures=passage_figures.FIGURES | error_figures.IF_UNBOUND,
-        section="angle",
+        opening="passage",
+        section="angle_errors",
         json=consequences.scattering,
         constants=consequences.angles,
         sweep_columns=consequences.angle_columns,

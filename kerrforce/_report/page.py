@@ -31,8 +31,8 @@ def filled(template: str, **values: Any) -> str:
 
 def _render(solution: Solution, **values: Any) -> str:
     layout = layouts.layout_of(solution)
-    answer = [*(table(solution) for table in layout.lead), layout.force(solution, _ROWS)]
-    return filled("page.html", solution=solution, layout=layout, title=layouts.title(solution), answer=answer, **values)
+    answer = {"lead": [table(solution) for table in layout.lead], "force": layout.force(solution, _ROWS)}
+    return filled("page.html", solution=solution, layout=layout, title=layouts.title(solution), **answer, **values)
 
 
 def card(solution: Solution) -> str:
@@ -45,7 +45,7 @@ def embedded(figures: Mapping[str, Figure], images: Mapping[str, bytes | None]) 
     return {
         name: {"data": base64.b64encode(png).decode(), "caption": figure.caption}
         for name, figure in figures.items()
-        if (png := images[name])
+        if (png := images.get(name))
     }
 
 

@@ -45,19 +45,30 @@ def _burst(passage: Unbound, ax: Axes) -> None:
 
 
 FIGURES = {
-    "orbit": Figure(_trajectory, "The passage near the hole, and its periapsis (dot). It should be the one you meant."),
+    "orbit": Figure(
+        _trajectory,
+        "The passage near the hole, seen from above, and its periapsis (dot). The black disc is the horizon.",
+    ),
     "force": Figure(
         _force,
-        "The field and the force near periapsis, each over its scale. Healthy curves are smooth and die away on both "
-        "sides, and may ring after a close periapsis.",
+        "The regular field and its gradient, the self-force, near the periapsis at t = 0. They are not symmetric about "
+        "it, because the field that acts was scattered back from earlier. After a close one the hole's ringing shows.",
+        curves.TALL,
     ),
-    "parts": Figure(_parts, "The dissipative and conservative parts. Each is even or odd about periapsis."),
+    "parts": Figure(
+        _parts,
+        "The force, split by its behaviour when the orbit is run backwards. The dissipative part carries off energy "
+        "and angular momentum. The conservative part only bends the path.",
+        curves.TALL,
+    ),
     "angle": Figure(
-        _angle, "The two corrections to the angle, from the force so far. In a healthy run both ends are flat."
+        _angle,
+        "How the two corrections to the scattering angle build up along the passage. Nearly all of each comes from "
+        "near the periapsis. That both ends are flat shows that the run covers enough of the orbit.",
     ),
     "waveform": Figure(
         _burst,
-        "The burst at null infinity. A healthy one is smooth, and off the axis ends at another level than it began, "
-        "since the particle has turned.",
+        "The burst that distant observers see, at these angles from the spin's axis. Off the axis it ends at another "
+        "level than it began, since the particle has turned. That is the memory effect.",
     ),
 }

@@ -14,6 +14,7 @@ from kerrforce.source.arrays import Array
 from kerrforce.source.orbits.actions import RATES
 
 from .summary import Table, aligned, with_error
+from .units import RATIOS
 
 if TYPE_CHECKING:
     import xarray
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 _ENDS = {"infinity": 1, "horizon": 0}  # with their places in the arrays
 _CONSTANTS = {"energy": "E", "angular_momentum": "L", "carter": "Q"}
 _SOURCE = {"scalar": "q", "gravitational": "mu"}
-_RATIO = {"scalar": "q^2/(mu M)", "gravitational": "mu/M"}
 
 
 def title(solution: Radiation) -> str:
@@ -40,7 +40,7 @@ def tables(solution: Radiation) -> dict[str, Table]:
     errors = solution.budget | {"total": solution.relative_error}
     return {
         "fluxes": Table(f"Mean fluxes, in ({_SOURCE[field]}/M)^2", ["of", "to infinity", "into the horizon"], fluxes),
-        "rates": Table(f"Mean rates, in {_RATIO[field]}", ["rate", "value"], means),
+        "rates": Table(f"Mean rates, in {RATIOS[field]}", ["rate", "value"], means),
         "budget": Table("The largest relative error", ["from", "size"], [[n, f"{e:.1e}"] for n, e in errors.items()]),
     }
 
@@ -85,6 +85,9 @@ def to_xarray(solution: Radiation) -> xarray.Dataset:
 
     variables = {name: ("harmonic", values, {"units": unit}) for name, (values, unit) in _columns(solution).items()}
     facts = {"field": solution.found.field} | dataclasses.asdict(solution.orbit) | solution.flux._asdict()
+    facts |= {f"{name}_error": error for name, error in solution.flux_error._asdict().items()}
+    for ending, rates in ("", solution.rates), ("_error", solution.rates.error):
+        facts |= {f"mean_{name}_rate{ending}": getattr(rates, name) for name in RATES}
     return xarray.Dataset(variables, attrs=facts)
 
 

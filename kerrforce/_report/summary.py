@@ -97,9 +97,12 @@ def budget(solution: Solution) -> Table:
 
 
 def rates(solution: Solution) -> Table:
-    effects, means = solution.effects, ((name, f"mean_{name}_rate") for name in RATES)
+    """Return the mean rates, but for those that vanish on a circular or an equatorial orbit."""
+    orbit, effects = solution.prograde, solution.effects
+    changes = {"e": orbit.e, "Q": orbit.tilt, "x": orbit.tilt}
+    means = ((name, f"mean_{name}_rate") for name in RATES if changes.get(name, True))
     rows = [[f"d{name}/dt", with_error(getattr(effects, key), getattr(effects.error, key))] for name, key in means]
-    return Table("Mean rates over the torus, in q^2/mu", ["rate", "value"], rows)
+    return Table("Mean rates, in q^2/(mu M)", ["rate", "value"], rows)
 
 
 def scattering(solution: Unbound) -> Table:

@@ -1,6 +1,7 @@
 """The figures of an inclined orbit."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from kerrforce.source.orbits.base import QUANTITIES
 from . import curves
 from .drawing import Axes, Figure
 from .summary import SYMBOLS
+from .units import unit_of
 
 _POINTS, _MAP_POINTS = 601, 129
 _POLAR_PERIODS = 8  # of the orbit that is drawn
@@ -59,12 +61,32 @@ def _parts(solution: Inclined, ax: Axes) -> None:
     curves.parts(solution, ax, t, solution.fine.at_times(t), "$t/M$")
 
 
+def _against_psi(draw: Callable[..., None], solution: Inclined, ax: Axes) -> None:
+    """On a spherical orbit nothing depends on chi."""
+    psi = np.linspace(0, 2 * np.pi, _POINTS)
+    draw(solution, ax, psi / np.pi, solution.fine.at(0 * psi, psi), r"$\psi/\pi$")
+
+
+def _one_curve(quantity: int, solution: Inclined, ax: Axes, along: Array, values: Array, label: str) -> None:
+    ax.plot(along, values[:, quantity])
+    ax.set(xlabel=label, ylabel=_label(quantity))
+
+
+def _label(quantity: int) -> str:
+    return f"${SYMBOLS[QUANTITIES[quantity]]}$, in ${unit_of(QUANTITIES[quantity])}$"
+
+
 def _map(quantity: int, solution: Inclined, ax: Axes) -> None:
+    from matplotlib.colors import TwoSlopeNorm
+
     phases = np.linspace(0, 2 * np.pi, _MAP_POINTS)
     values = TorusMesh(solution.fine.sampling, {"chi": phases, "psi": phases}).shown(solution.fine)[..., quantity].T
-    limit = abs(values).max()
-    image = ax.imshow(values, "RdBu_r", aspect="auto", vmin=-limit, vmax=limit, origin="lower", extent=(0, 2, 0, 2))
-    ax.figure.colorbar(image, ax=ax, label=f"${SYMBOLS[QUANTITIES[quantity]]}$").ax.ticklabel_format(scilimits=(0, 0))
+    has_both_signs = values.min() < 0 < values.max()
+    colours, scale = ("RdBu_r", TwoSlopeNorm(0, values.min(), values.max())) if has_both_signs else ("viridis", None)
+    image = ax.imshow(values, colours, scale, aspect="auto", origin="lower", extent=(0, 2, 0, 2))
+    bar = ax.figure.colorbar(image, ax=ax, label=_label(quantity))
+    bar.ax.set_yscale("linear")
+    bar.ax.ticklabel_format(axis="y", scilimits=(0, 0))
     ax.set(xlabel=r"$\chi/\pi$", ylabel=r"$\psi/\pi$")
 
 
@@ -72,22 +94,49 @@ def _waveform(solution: Inclined, ax: Axes) -> None:
     curves.waveforms(solution, ax, _times(solution))
 
 
+_PARTS = (
+    "The force, split by its behaviour when the orbit is run backwards. The dissipative part changes E, L and Q. The "
+    "conservative part shifts the frequencies."
+)
 FIGURES = {
     "orbit": Figure(
         _orbit,
-        "The orbit in three dimensions from chi = psi = 0 (dot), with the spin's axis and the equatorial plane. Its "
-        "far side is faint. It should be the one you meant.",
+        "Eight polar periods of the orbit, from chi = psi = 0 (dot), with the spin's axis and the equatorial plane. "
+        "Its far side is faint. The hole's spin makes the orbit's plane precess about the axis.",
     ),
     "force": Figure(
-        _force, "The field and the force along that orbit, each over its scale. Healthy curves are smooth."
+        _force,
+        "The regular field and its gradient, the self-force, on the orbit that is at periapsis and furthest north at "
+        "t = 0. Each periapsis gives a burst. No two are alike, since each comes at another latitude.",
+        curves.TALL,
     ),
-    "parts": Figure(_parts, "The dissipative and conservative parts. Each is even or odd about t = 0."),
-    "waveform": Figure(_waveform, "The waveform at null infinity. A healthy one is smooth."),
+    "parts": Figure(_parts, _PARTS, curves.TALL),
+    "waveform": Figure(
+        _waveform,
+        "The field that distant observers see, at these angles from the spin's axis. It swings about the charge's own "
+        "field, mostly as a dipole. The observer on the axis sees the polar motion.",
+    ),
     **{
         f"torus_{name.lower()}": Figure(
             functools.partial(_map, i),
-            f"{name} on the torus. A healthy map is smooth, and its upper half repeats its lower"
+            f"{name} at every pair of phases. Periapsis is at the left and right edges, and the equator at psi = pi/2 "
+            "and 3 pi/2. By symmetry the upper half repeats the lower"
             + (", with the other sign." if name == "F_theta" else "."),
+        )
+        for i, name in enumerate(QUANTITIES)
+    },
+}
+IF_SPHERICAL = FIGURES | {
+    "force": Figure(
+        functools.partial(_against_psi, curves.force),
+        "The regular field and its gradient, the self-force, over one polar period. The particle is furthest north at "
+        "psi = 0, and crosses the equator at pi/2. With no spin, only the two angular components would vary.",
+        curves.TALL,
+    ),
+    "parts": Figure(functools.partial(_against_psi, curves.parts), _PARTS, curves.TALL),
+    **{
+        f"torus_{name.lower()}": Figure(
+            functools.partial(_against_psi, functools.partial(_one_curve, i)), f"{name} alone.", on_the_page=False
         )
         for i, name in enumerate(QUANTITIES)
     },

@@ -104,9 +104,19 @@ def converge(
     force: bool = False,
     **settings: Any,
 ) -> Convergence:
-    """Repeat a run on `levels` grids, each 4/3 as fine as the last; measure the order, and extrapolate.
+    """Repeat a run of the effective source on finer grids, measure its order of convergence, and extrapolate.
 
-    The other arguments are those of `run`. With `out`, converge.csv and converge.png are written there.
+    Args:
+        config: The path of a TOML file, a mapping of its sections, or a KerrGeoPy orbit.
+        levels: How many grids, from 3 to 6. Each is 4/3 as fine as the last.
+        out: A folder for converge.csv and converge.png.
+        jobs: How many modes to compute at once. Left out, one for each core.
+        scheduler: The address of a Dask scheduler that is to compute them.
+        force: Whether to replace finished work in `out`, or work that has other settings.
+        settings: Keys of the config, with lengths in M.
+
+    Returns:
+        The extrapolated force with its `error`, the measured `order`, and the force on each of the `levels`.
     """
     record, (folder, force) = blank_record(request_for(config).overriding(settings)), destination(out, force)
     with open_workers(jobs, scheduler) as workers:

@@ -38,10 +38,18 @@ def sweep(
     force: bool = False,
     **settings: Any,
 ) -> xarray.Dataset:
-    """One run for each combination of the lists under [sweep], as the table of sweep.h5.
+    """Compute one run for each combination of the lists under [sweep]. With a `field`, they are of fluxes.
 
-    With a `field` it computes fluxes, and otherwise the self-force. The arguments are those of `run`.
-    The lists may also come as a keyword, as in `sweep={"p": [6, 8]}`.
+    Args:
+        config: The path of a TOML file, a mapping of its sections, or a KerrGeoPy orbit.
+        out: A folder for the runs, sweep.csv, sweep.h5 and the plots. A sweep found there is resumed.
+        jobs: How many modes to compute at once. Left out, one for each core.
+        scheduler: The address of a Dask scheduler that is to compute them.
+        force: Whether to replace finished work in `out`, or work that has other settings.
+        settings: Keys of the config, with lengths in M. The lists may come here too, as in `sweep={"p": [6, 8]}`.
+
+    Returns:
+        A table along the dimension `run`. Each variable has its `units`.
     """
     runs, (folder, force) = Sweep.of(request_for(config).overriding(settings)), destination(out, force)
     with open_workers(jobs, scheduler) as workers:

@@ -1,10 +1,9 @@
-"""A sweep's results: sweep.csv, sweep.h5 and the plots."""
+"""A sweep's results: sweep.csv and sweep.h5."""
 
-import functools
 import io
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray
@@ -13,12 +12,13 @@ from kerrforce._analysis.radiation import SixFluxes
 from kerrforce._api.fluxes import Fluxes
 from kerrforce._api.result import Result
 from kerrforce._basics.files import csv_text, write_file
-from kerrforce._report.drawing import drawn, rendered
 from kerrforce._report.layouts import layout_of
-from kerrforce._report.summary import SYMBOLS
+from kerrforce._report.units import unit_of
 from kerrforce._version import VERSION
 from kerrforce.source.orbits.actions import RATES
 from kerrforce.source.orbits.base import FLUXES, Orbit
+
+from .sweep_plots import write_plots
 
 QUANTITIES = Orbit.quantities
 Row = dict[str, Any]
@@ -35,23 +35,6 @@ _OF_FLUXES = (
     *"apexELQ",
     *(name + ending for name in (*SixFluxes._fields, *_RATES, *_POLAR_RATES) for ending in ("", "_error")),
 )
-
-
-class _Plots(NamedTuple):
-    elements: tuple[str, ...]  # of the orbit, against which there may be a plot
-    panels: dict[str, str]  # the columns that are plotted beside any force, with their labels
-
-
-_PLOTS = {  # the first whose key is one of a sweep's columns is used
-    "carter_infinity": _Plots(
-        tuple("apex"),
-        {name: name.replace("_", " ") for name in SixFluxes._fields[:4]}
-        | {f"mean_{name}_rate": f"mean $d{name}/dt$" for name in "pe"},
-    ),
-    "angle": _Plots(tuple("avbx"), {f"angle_{part}": f"{part} correction" for part in ("conservative", "dissipative")}),
-    "F_theta": _Plots(tuple("apex"), {"F_theta": r"$F_\theta$ at $\chi = \psi = 0$", "mean_x_rate": "mean $dx/dt$"}),
-    "status": _Plots(tuple("apex"), {}),
-}
 
 
 def _number(value: Any) -> float:
@@ -118,7 +101,12 @@ def _columns(rows: list[Row]) -> dict[str, list[Any]]:
 
 def dataset(rows: list[Row], given: str) -> xarray.Dataset:
     attributes = {"format": "kerrforce sweep", "format_version": FORMAT_VERSION, "code_version": VERSION}
-    columns = {name: ("run", np.array(column)) for name, column in _columns(rows).items()}
+    kinds = dict.fromkeys((row.get("field") or "scalar", "v" in row) for row in rows)  # a sweep may mix them
+
+    def units(name: str) -> dict[str, str]:
+        return {"units": " or ".join(dict.fromkeys(unit_of(name, *kind) for kind in kinds))}
+
+    columns = {name: ("run", np.array(column), units(name)) for name, column in _columns(rows).items()}
     return xarray.Dataset(columns, attrs=attributes | {"config": given}).set_coords(
         [name for name in "apexvb" if name in columns]
     )
@@ -136,37 +124,4 @@ def write_tables(rows: list[Row], folder: Path, given: str, partial: bool) -> No
     write_file(folder / "sweep.h5", buffer.getvalue())
     write_file(folder / "sweep.csv", text)
     (folder / "sweep-partial.csv").unlink(missing_ok=True)
-    done = {name: np.array(column)[np.array(columns["status"]) == "done"] for name, column in columns.items()}
-    plots = next(plots for telltale, plots in _PLOTS.items() if telltale in columns)
-    varied = [name for name in columns if (name in plots.elements or "." in name) and len(set(done[name])) > 1]
-    for name in varied:
-        path, others = folder / f"sweep-{name}.png", [other for other in varied if other != name]
-        if image := drawn(path.name, functools.partial(_plot, done, name, others, plots.panels)):
-            write_file(path, image)
-
-
-def _plot(columns: dict[str, Any], swept: str, others: list[str], panels: dict[str, str]) -> bytes:
-    """One line for each combination of the other settings."""
-    from matplotlib.figure import Figure
-
-    if "output.name" in columns:  # a dollar sign would start a formula
-        columns = columns | {"output.name": np.array([name.replace("$", r"\$") for name in columns["output.name"]])}
-    lines: dict[str, list[int]] = {}
-    for i in np.argsort(columns[swept]):
-        lines.setdefault(", ".join(f"{name} = {columns[name][i]}" for name in others), []).append(int(i))
-    figure = Figure(figsize=(10, 6.5), layout="constrained")
-    labels = {name: f"${SYMBOLS[name]}$" + (" at periapsis" if columns["e"].any() else "") for name in QUANTITIES}
-    labels = {name: label for name, label in labels.items() if name in columns} | panels
-    for ax, name in zip(figure.subplots(2, len(labels) // 2).T.flat, labels, strict=True):
-        if len(lines) > 30:
-            ax.plot(columns[swept], columns[name], ".")
-        else:
-            for label, at in lines.items():
-                ax.errorbar(columns[swept][at], columns[name][at], columns[f"{name}_error"][at], fmt=".-", label=label)
-        size = abs(columns[name][columns[name] != 0])
-        if len(size) and size.max() > 100 * size.min():
-            ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.percentile(size, 10))))
-        ax.set(xlabel=swept, ylabel=labels[name])
-    if others and len(lines) <= 30:
-        figure.legend(*ax.get_legend_handles_labels(), loc="outside right upper", fontsize="small")
-    return rendered(ax, "png", dpi=130)
+    write_plots({name: np.array(column) for name, column in columns.items()}, folder)

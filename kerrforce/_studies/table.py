@@ -66,7 +66,13 @@ class Table:
         self.error: Force[float] = Force(*contents.error.tolist())
 
     def __call__(self, p: ArrayLike, e: ArrayLike, chi: ArrayLike) -> Force[Array]:
-        """The field and the force. Arrays broadcast, and it is quickest if only chi varies along the last axes."""
+        """Return the field and the force, with M = q = 1. Arrays broadcast. It is quickest if chi has the last axes.
+
+        Args:
+            p: The semi-latus rectum, in M.
+            e: The eccentricity.
+            chi: The radial phase, in radians from periapsis.
+        """
         shape = arguments.reals(p=p, e=e, chi=chi)[0].shape
         p, e = self._orbits(p, e)
         chi = arguments.real("chi", chi)
@@ -85,7 +91,7 @@ class Table:
         return p, e
 
     def least_p(self, e: ArrayLike) -> Array:
-        """The inner edge of the region, at these eccentricities."""
+        """Return the inner edge of the region in M, at these eccentricities."""
         return self._region.least_p(self._orbits(self.p[1], e)[1])[()]
 
     @functools.cached_property
@@ -94,7 +100,7 @@ class Table:
         return phases_for(self._fit)
 
     def rates(self, p: ArrayLike, e: ArrayLike) -> Rates:
-        """The mean dp/dt and de/dt, for a ratio of 1. Arrays broadcast."""
+        """Return the mean dp/dt and de/dt for q^2/(mu M) = 1, at these p in M and these e. Arrays broadcast."""
         p, e = self._orbits(p, e)
         drive, found = Drive(self._fit, self._region, 1.0), np.empty((2, p.size))
         for first in range(0, p.size, _ORBITS_AT_ONCE):

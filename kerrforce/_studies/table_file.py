@@ -74,7 +74,7 @@ def dataset(contents: Contents[Any]) -> xarray.Dataset:
         {"error": (kind.axes, contents.error.copy())}
         | {name: (("orbit", *kind.axes)[: values.ndim], values.copy()) for name, values in by_orbit.items()}
     )
-    for name, variable in found.data_vars.items():
+    for name, variable in found.variables.items():
         variable.attrs["units"] = "M" if name in ("a", "p") else "1"
     origin = {"code_version": contents.code_version, "config": contents.config, "tolerance": contents.tolerance}
     found.attrs = {"format": kind.name, "format_version": kind.version} | origin | found.attrs

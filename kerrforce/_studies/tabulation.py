@@ -46,7 +46,17 @@ def tabulate(
 ) -> Table | RateTable:
     """Compute and fit the force, or the mean rates, over the region that a config gives under [table].
 
-    The arguments are those of `run`. The region may also come as a keyword: `table={"p": [8, 12], "e": [0, 0.3]}`.
+    Args:
+        config: The path of a TOML file, or a mapping of its sections.
+        out: A folder for the runs and table.h5. A table found there is resumed.
+        jobs: How many modes to compute at once. Left out, one for each core.
+        scheduler: The address of a Dask scheduler that is to compute them.
+        force: Whether to replace finished work in `out`, or work that has other settings.
+        settings: Keys of the config, with lengths in M. The region may come here too, as in
+            `table={"p": [8, 12], "e": [0, 0.3]}`.
+
+    Returns:
+        A `Table` of the force, or with `holds = "rates"` a `RateTable`.
     """
     plan, (folder, force) = Tabulation.of(request_for(config).overriding(settings)), destination(out, force)
     with open_workers(jobs, scheduler) as workers:

@@ -30,11 +30,19 @@ def parameters(
     puncture: int | None = None,
     **point: ArrayLike,
 ) -> dict[str, dict[int, Array]]:
-    """The regularization parameters through this order, as `result[quantity][n]`.
+    """Compute regularization parameters at points of a geodesic. The charge and the masses are 1.
 
-    The point is (a, p, e, x, chi, psi), (a, v, b, x, chi) or (a, E, L, r, rdot, theta, thetadot);
-    arrays broadcast. With `puncture`, scalar m-mode parameters are those of the terms that `Particle`'s
-    puncture of that order drops.
+    Args:
+        field: "scalar", "electromagnetic" or "gravitational".
+        basis: "l" or "m", for the kind of modes.
+        order: The last parameter. It is even, and at most 12.
+        puncture: For m-modes, the order of a puncture. The parameters are then those of the terms that it drops.
+        point: Where on which geodesic, with lengths in M and angles in radians. Give (a, p, e, x, chi, psi), or for an
+            unbound orbit (a, v, b, x, chi), or the four-velocity as (a, E, L, r, rdot, theta, thetadot).
+            Arrays broadcast.
+
+    Returns:
+        The parameter [n] of each quantity, as in `found["F_r"][2]`.
     """
     spin, basis = spin_of(field), arguments.word("basis", basis, ("l", "m"))
     lowest = 0 if basis == "l" else 2

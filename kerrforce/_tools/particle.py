@@ -24,7 +24,6 @@ from .parameters import refuse_too_fast, spin_of
 _DIGITS = 14  # of the puncture's terms. The source is what is left of them, so it is scaled in from where it has some
 _PROBE = 0.1  # in y: a direction to scale in from, at the particle itself
 _NEAREST = 1e-4  # the source's modes are flat in y within this of the particle, and noisy
-_NO_MOTION = 1e-100  # a frequency. An unstable circular orbit has no radial one
 _LAST_MODE = 1000
 _POINTS_AT_ONCE = 2048  # which bounds the memory
 
@@ -110,7 +109,7 @@ class Particle:
         if isinstance(orbit, BoundOrbit):
             carter, omegas, repeats = orbit.constants.Q, list(frequencies(orbit)), not (orbit.e and orbit.tilt)
         self.constants = Constants(orbit.E, self._sense * orbit.L, carter)
-        self.periods = Periods(*(2 * math.pi / omega if omega > _NO_MOTION else math.inf for omega in omegas[::-1]))
+        self.periods = Periods(*(2 * math.pi / omega if omega else math.inf for omega in omegas[::-1]))
         self._shapes = ShapeTable(orbit, self._order, 2 * math.pi if repeats else math.inf)
         self._latest: tuple[float, MovingPuncture] | None = None
 

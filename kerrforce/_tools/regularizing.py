@@ -75,10 +75,21 @@ def regularize(
     force: bool = False,
     **point: float,
 ) -> Regularized:
-    """Regularize and sum modes that were computed elsewhere. See docs/parameters.md.
+    """Regularize and sum modes that were computed elsewhere. The charge and the masses are 1.
 
-    `modes` is the path of a table, or a mapping of columns such as a DataFrame. The point is given as for
-    `parameters`. Nothing is written unless `plot` names a .png or .pdf file, which only `force` replaces.
+    Args:
+        modes: The path of a table, or a mapping of columns such as a DataFrame. One column is `l` or `m`.
+        field: "scalar", "electromagnetic" or "gravitational".
+        order: The last parameter to subtract. It is even, and at most 12.
+        puncture: For m-modes, the order of the puncture that they were computed with.
+        side: For l-modes, -1 if they are the limit from inside, 1 from outside, and 0 for the mean of both.
+        plot: A .png or .pdf file in which to draw the modes.
+        force: Whether to replace that file.
+        point: Where on which geodesic, with lengths in M and angles in radians. Give (a, p, e, x, chi, psi), or for an
+            unbound orbit (a, v, b, x, chi), or the four-velocity as (a, E, L, r, rdot, theta, thetadot).
+
+    Returns:
+        The `value` and the `error` of each quantity's sum.
     """
     figure, names = None if plot is None else arguments.path("plot", plot), quantities.names(spin_of(field))
     if figure and figure.suffix.lower() not in (".png", ".pdf"):

@@ -1,10 +1,12 @@
 import csv
 import os
+import re
 import shutil
 
 import h5py
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from PIL import Image
 from reference import NAMES
@@ -80,7 +82,7 @@ def test_page_in_a_browser(eccentric, width):
         page.on("request", lambda request: requests.append(request.url))
         page.goto((eccentric[1] / "report.html").as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.locator("#answer table").bounding_box()["y"] < 300
+        assert page.locator("#answer #force img").bounding_box()["y"] < 300
         drawn = page.evaluate("[...document.images].filter(i => i.naturalWidth > 500).length")
         assert drawn == len(figures_of(eccentric[0]._solution))
         assert all(url.startswith(("file:", "data:")) for url in requests)
@@ -95,3 +97,48 @@ def test_the_modes_figure_has_the_lines_that_its_caption_names(example, m_max):
     slopes = [np.diff(np.log(line.get_ydata())) / np.diff(np.log(line.get_xdata())) for line in lines]
     assert_allclose(np.transpose(slopes) / [-4, -6, -8, -10], 1)
     assert all(line.get_label().startswith("$m^") for line in lines)
+
+
+def test_each_component_has_its_own_panel_in_its_own_units(eccentric):
+    result, figure = eccentric[0], Figure()
+    beside, ax = figure.subplots(1, 2)
+    assert result.plot("force", ax) is ax
+    panels = [panel for panel in figure.axes if panel is not beside]
+    assert all(panel.get_position().x0 > beside.get_position().x1 for panel in panels)
+    for name, panel in zip(NAMES, panels, strict=True):
+        chi, drawn = panel.lines[0].get_data()
+        power = int(re.search(r"10\^\{(.*?)\}", panel.get_ylabel())[1])
+        assert_allclose(drawn * 10.0**power, getattr(result.at(np.pi * chi), name), rtol=1e-9, atol=1e-14)
+
+
+def test_panels_that_are_flat_by_symmetry_are_left_out(example):
+    assert 'id="force"' not in (example[1] / "report.html").read_text()
+    panels = kerrforce.run(a=0, p=10, x=0.5, scheme="mode-sum").plot("force", new_axes()).figure.axes
+    assert [panel.get_ylabel().split("\n")[0] for panel in panels] == [r"$F_\varphi$", r"$F_\theta$"]
+    assert panels[-1].get_xlabel() == r"$\psi/\pi$"
+
+
+def test_exports_describe_themselves(eccentric):
+    result, folder = eccentric
+    with (folder / "selfforce.csv").open() as file:
+        row = next(csv.DictReader(file))
+    names = list(row)
+    assert names[names.index("angular_momentum_from_force") + 1 :][:4] == ["a", "p", "e", "x"]
+    dataset = result.to_xarray()
+    for facts in row, dataset.attrs:
+        found = [float(facts[name]) for name in ("e", "mean_p_rate_error", "energy_horizon_error")]
+        assert found == [0.2, result.effects.error.mean_p_rate, result.flux_error.energy_horizon]
+    units = {name: variable.attrs["units"] for name, variable in dataset.variables.items()}
+    assert [units[name] for name in ("t", "Phi_error", "F_t", "F_phi_modes")] == ["M", "q/M", "q^2/M^2", "q^2/M"]
+    assert_allclose(result.orbit.omega_r, 2 * np.pi / result.t[len(result.t) // 2] / 2, rtol=1e-12)
+
+
+@pytest.mark.parametrize("command", ["report", "plot"])
+@pytest.mark.parametrize(
+    ("name", "remedy"), [("sweep.json", "`kerrforce sweep`"), ("table.h5", "load_table"), ("emri.csv", "report.html")]
+)
+def test_a_folder_that_is_no_run_says_what_works(cli, tmp_path, command, name, remedy):
+    (tmp_path / name).touch()
+    done = cli(command, tmp_path)
+    assert done.status == 2
+    assert remedy in done.err

@@ -17,10 +17,10 @@ _SPARE_CANDIDATES = 3  # along each axis, beyond its highest degree
 _OFF_CIRCULAR, _OFF_THE_EQUATOR = 4e-3, 2e-4
 
 
-def e_folds(smoothness: Array) -> Array:
+def e_folds(smoothness: Array, norm: float = _NORM, degree: int = DEGREE) -> Array:
     """Return how much smaller than the first each Chebyshev term is expected to be: [degree along each axis]."""
-    along = [rate * np.arange(DEGREE + 1) if np.isfinite(rate) else np.zeros(1) for rate in smoothness]
-    return np.asarray(sum(axis**_NORM for axis in np.ix_(*along)) ** (1 / _NORM))
+    along = [rate * np.arange(degree + 1) if np.isfinite(rate) else np.zeros(1) for rate in smoothness]
+    return np.asarray(sum(axis**norm for axis in np.ix_(*along)) ** (1 / norm))
 
 
 def orbits(region: RateRegion) -> list[tuple[float, ...]]:
