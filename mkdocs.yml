@@ -20,8 +20,11 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: { permalink: true }
 extra_javascript: [https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-chtml.js]
+extra:
+  polyfills: [iframe-worker.js]  # with the plugin `offline`, it lets the search work from the disk
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -34,10 +37,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - conventions.md
-  - mode-sum.md
-  - fluxes.md
-  - emri.md
-  - Orbits: [inclined.md, scattering.md, inspirals.md]
-  - Use: [config.md, python.md, parameters.md, clusters.md]
-  - Reference: [accuracy.md, method.md, file-format.md, api.md, code.md]
+  - How to:
+      [force.md, inclined.md, scattering.md, fluxes.md, emri.md, inspirals.md, parameters.md, evolver.md, clusters.md]
+  - Methods: [equations.md, method.md, mode-sum.md, flux-method.md, inspiral-method.md]
+  - Reference: [conventions.md, config.md, python.md, accuracy.md, speed.md, file-format.md, api.md, code.md]

@@ -13,7 +13,7 @@ BENCHMARKS = {
         *(speed.kernel_rate, speed.threads, speed.examples, speed.growth, speed.sweep_memory, speed.parameters),
         *(speed.particle, accuracy.peer, accuracy.digits, releases.effective_source),
         *(speed.inspirals, speed.table, mode_sum.mode_sum_peer, mode_sum.mode_sum_release, mode_sum.mode_sum_random),
-        *(mode_sum.mode_sum_kernel, mode_sum.mode_sum_growth, mode_sum.mode_sum_table),
+        *(mode_sum.mode_sum_kernel, mode_sum.mode_sum_growth, mode_sum.mode_sum_table, mode_sum.schemes),
         *(fluxes.fluxes_peer, fluxes.fluxes_random, emri.emri),
     )
 }

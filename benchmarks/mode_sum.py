@@ -60,6 +60,17 @@ def mode_sum_release():
     print(f"  over the release's time for {GENERIC}: {in_a_warm_process(STEEP | MODE_SUM)[0] / released[-1]:.3f}")
 
 
+def schemes():
+    """The two schemes of this version, beside each other."""
+    for settings in {"a": 0.9, "p": 10, "e": 0.5, "tolerance": 1e-5}, *BESIDE_THE_RELEASE[:3]:
+        print(settings)
+        ours, theirs = (in_a_warm_process(settings | scheme)[0] for scheme in (MODE_SUM, {}))
+        print(f"  the mode sum's time, over the effective source's: {ours / theirs:.3f}", flush=True)
+    for settings in GENERIC, STEEP:
+        print(settings)
+        in_a_warm_process(settings | MODE_SUM)
+
+
 def mode_sum_random():
     """Two orbits of each kind, on which nothing was tuned."""
     ratios = [np.divide(*_compare(orbit | {"tolerance": 1e-3})) for orbit in random_orbits(seed=2, count=10)]

@@ -25,6 +25,7 @@ from kerrforce._studies.tabulation import Tabulation
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+QUICK_PAGES = "README.md", "tutorial.md", "emri.md", "evolver.md", "parameters.md"
 
 
 def blocks(page):
@@ -33,7 +34,11 @@ def blocks(page):
 
 
 @pytest.mark.usefixtures("no_page")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=() if page.name in QUICK_PAGES else pytest.mark.slow) for page in PAGES if blocks(page)],
+    ids=lambda page: page.name,
+)
 def test_examples(page, cli, tmp_path):
     shutil.copy(DATA / "retarded_l_modes.csv", tmp_path)
     (tmp_path / "runs/table").mkdir(parents=True)
@@ -74,7 +79,7 @@ def test_config_page_matches_the_schema():
 
 def test_python_page_lists_the_public_names(example):
     result, text = example[0], (ROOT / "docs/python.md").read_text()
-    names = [*kerrforce.__all__, *dir(result), *dir(kerrforce.Particle), *dataclasses.asdict(result.effects)]
+    names = [*kerrforce.__all__, *dir(result), *dataclasses.asdict(result.effects)]
     assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
 
 
@@ -86,6 +91,8 @@ def test_the_other_pages_list_their_public_names():
     assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
     names = [*dir(kerrforce.load_table()), *dir(kerrforce.emri(1e6, 10, 0.9, 10, years=1))]
     text = (ROOT / "docs/emri.md").read_text()
+    assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
+    names, text = dir(kerrforce.Particle(0, 10)), (ROOT / "docs/evolver.md").read_text()
     assert [name for name in names if not name.startswith("_") and f"`{name}" not in text] == []
     listed = re.findall(r"^::: kerrforce\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     assert sorted([*listed, "__version__"]) == kerrforce.__all__

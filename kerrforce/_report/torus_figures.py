@@ -130,7 +130,7 @@ IF_SPHERICAL = FIGURES | {
     "force": Figure(
         functools.partial(_against_psi, curves.force),
         "The regular field and its gradient, the self-force, over one polar period. The particle is furthest north at "
-        "psi = 0, and crosses the equator at pi/2. With no spin, only the two angular components would vary.",
+        "psi = 0, and crosses the equator at pi/2. With no spin, only F_theta would vary.",
         curves.TALL,
     ),
     "parts": Figure(functools.partial(_against_psi, curves.parts), _PARTS, curves.TALL),

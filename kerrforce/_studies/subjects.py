@@ -29,7 +29,7 @@ Orbit = tuple[float, ...]
 
 Settings = dict[str, Any]
 
-_FORCE_SHARE, _FLUX_SHARE = 0.3, 0.1  # of a table's tolerance, for its runs. A flux's digits are cheap
+_FORCE_SHARE, _FLUX_SHARE = 0.3, 0.05  # of a table's tolerance, for its runs. A flux's digits are cheap
 _TILT_MATTERS_FROM = 6.0  # past this p, the rate of x is a difference of larger terms, which grow as p^1.5 against it
 
 

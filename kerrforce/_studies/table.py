@@ -165,6 +165,7 @@ class Table:
             method=arguments.word("method", method, METHODS),
             samples=checked_samples(samples),
             gravity=gravity,
+            table_error=max(self.error),
         )
         folder, force = destination(out, force)
         region = shared_region(self._region, p, e, gravity) if gravity else self._region
@@ -175,7 +176,7 @@ class Table:
         inspiral = Inspiral(drive, self._phases, start)
         inspiral.notes += self.notes
         if folder:
-            report.write(inspiral, drive, self._phases, max(self.error), folder, force)
+            report.write(inspiral, drive, self._phases, folder, force)
         return inspiral
 
     @property

@@ -114,7 +114,7 @@ def test_each_component_has_its_own_panel_in_its_own_units(eccentric):
 def test_panels_that_are_flat_by_symmetry_are_left_out(example):
     assert 'id="force"' not in (example[1] / "report.html").read_text()
     panels = kerrforce.run(a=0, p=10, x=0.5, scheme="mode-sum").plot("force", new_axes()).figure.axes
-    assert [panel.get_ylabel().split("\n")[0] for panel in panels] == [r"$F_\varphi$", r"$F_\theta$"]
+    assert [panel.get_ylabel().split("\n")[0] for panel in panels] == [r"$F_\theta$"]
     assert panels[-1].get_xlabel() == r"$\psi/\pi$"
 
 

@@ -73,15 +73,15 @@ def test_an_inclined_inspiral_notes_its_resonances(inclined_rates, sense):
     found = emri(a=0.9 * sense, p=11, e=0.35, x=0.8 * sense, years=3.9, table=inclined_rates, samples=5)
     assert_allclose(columns(found), plain(inclined_rates, found, 0.9 * sense, 0.1), rtol=1e-9)
     assert sense * found.x[-1] < 0.8
-    assert [resonance.ratio for resonance in found.resonances] == ["3:4"]
-    (_, t, *elements), (note,) = found.resonances[0], found.notes
+    assert [resonance.ratio for resonance in found.resonances] == ["4:5", "3:4"]
+    (_, t, *elements), (_, note) = found.resonances[1], found.notes
     exact = frequencies(bound_orbit(0.9 * sense, *elements))
     assert_allclose(exact.r / exact.theta, 3 / 4, rtol=1e-12)
     assert f"crosses the 3:4 resonance of the radial and polar motions after {t / YEAR:.4g} years" in note
     assert emri(a=0.9 * sense, p=11, e=0, x=0.8 * sense, years=3.9, table=inclined_rates).resonances == []
 
 
-@pytest.mark.parametrize(("x", "years"), [(0.02, 3), (-0.02, -5)])
+@pytest.mark.parametrize(("x", "years"), [(0.02, 3), pytest.param(-0.02, -5, marks=pytest.mark.slow)])
 def test_through_a_polar_orbit_phi_turns_the_other_way(polar, x, years):
     found = emri(p=12, e=0.2, x=x, years=years, table=polar, samples=7)
     assert found.x[0] * found.x[-1] < 0

@@ -44,8 +44,8 @@ def test_the_dephasing_has_a_limit_at_small_ratios(table):
 def test_the_dephasing_is_the_difference_of_two_inspirals(table, p, e, rates):
     """At this ratio a subtraction of their mean phases still keeps enough digits."""
     found = table.inspiral(p, e, 1e-4, duration=5e5, rates=rates, samples=2)
-    added = rates and AddedRates(rates, table._region, 1.0)
-    drives = (Drive(table._fit, 1.0, 1e-4, conservative, added) for conservative in (True, False))
+    added = (AddedRates(rates, table._region, 1.0),) if rates else ()
+    drives = (Drive(table._fit, table._region, 1e-4, conservative, added) for conservative in (True, False))
     with_it, without_it = (averaged.Averaged(drive, table._phases, p, e, 5e5).mean_phi(5e5) for drive in drives)
     assert_allclose(found.dephasing[-1], with_it - without_it, rtol=1e-4)
 

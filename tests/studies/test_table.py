@@ -49,7 +49,7 @@ def assert_holds_on_fresh_orbits(table, tolerance, count):
     for along, across in np.random.default_rng(0).random((count, 2)):
         e = table.e[1] * across
         p = table.least_p(e) + (table.p[1] - table.least_p(e)) * along**2  # more of them where the field is strong
-        true = misses(table, kerrforce.run(a=table.a, p=p, e=e, tolerance=tolerance / 5))
+        true = misses(table, kerrforce.run(a=table.a, p=p, e=e, tolerance=tolerance / 10, scheme="mode-sum"))
         print(f"p = {p:.3f}, e = {e:.3f}: the true error is {true.max():.1e}")  # pytest -rP shows it
         assert (true <= table.error).all(), (p, e)
 
@@ -67,7 +67,7 @@ def test_the_stored_table_against_the_reference(stored):
 
 
 def test_mean_rates_are_those_of_a_run(stored):
-    result = kerrforce.run(a=0.9, p=7.3, e=0.21, tolerance=1e-4)
+    result = kerrforce.run(a=0.9, p=7.3, e=0.21, tolerance=1e-5, scheme="mode-sum")
     assert (misses(stored, result) <= stored.error).all()
     assert_allclose(stored.rates(7.3, 0.21), [result.effects.mean_p_rate, result.effects.mean_e_rate], rtol=1e-4)
     assert stored.rates([5, 6], 0).e.tolist() == [0, 0]
@@ -250,14 +250,16 @@ def test_a_mirrored_table_and_its_inspiral(crude):
 
 @pytest.mark.slow
 def test_the_example_table():
-    table = kerrforce.tabulate(Path(__file__).parents[2] / "configs/table.toml")
+    table = kerrforce.tabulate(Path(__file__).parents[2] / "configs/fast-table.toml")
     assert_holds_on_the_reference(table)
     assert_holds_on_fresh_orbits(table, 1e-4, 10)
 
 
 @pytest.mark.slow
 def test_close_to_the_separatrix():
-    table = kerrforce.tabulate(a=0, table={"p": [6, 12], "e": [0, 0.7], "margin": 0.2}, tolerance=1e-3)
+    table = kerrforce.tabulate(
+        a=0, table={"p": [6, 12], "e": [0, 0.7], "margin": 0.2}, tolerance=1e-3, scheme="mode-sum"
+    )
     assert_holds_on_fresh_orbits(table, 1e-3, 10)
     for method in "averaged", "direct":
         inspiral = table.inspiral(8, 0.3, 0.01, method=method)

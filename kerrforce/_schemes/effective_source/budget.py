@@ -1,4 +1,4 @@
-"""The force and its error budget, measured from a run's modes. docs/accuracy.md explains each part."""
+"""The force and its error budget, measured from a run's modes. docs/method.md explains each part."""
 
 import functools
 from collections.abc import Sequence

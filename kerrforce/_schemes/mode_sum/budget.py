@@ -1,4 +1,4 @@
-"""The force and its error budget, measured from a run's l-modes. docs/accuracy.md explains each part."""
+"""The force and its error budget, measured from a run's l-modes. docs/mode-sum.md explains each part."""
 
 import functools
 

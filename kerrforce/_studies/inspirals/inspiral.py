@@ -38,6 +38,7 @@ class Start:
     method: str
     samples: int
     gravity: float
+    table_error: float  # the largest relative one
 
 
 def checked_samples(samples: Any) -> int:
@@ -116,7 +117,11 @@ class Inspiral:
 
     def _facts(self) -> dict[str, Any]:
         orbit = {"a": self._region.a * self._sense + 0.0, "x": self._sense}
-        return {name: getattr(self, name) for name in ("end", "method", "ratio", "gravity", "conservative")} | orbit
+        return (
+            {name: getattr(self, name) for name in ("end", "method", "ratio", "gravity", "conservative")}
+            | orbit
+            | {"table_error": self._start.table_error}
+        )
 
     def to_xarray(self) -> xarray.Dataset:
         """The elements, the phases and the frequencies against t, with their units."""

@@ -77,8 +77,9 @@ def _phase_error(inspiral: Inspiral, drive: Drive, phases: int, table_error: flo
     return abs(nominal.mean_phi(last) - weaker.mean_phi(last))
 
 
-def write(inspiral: Inspiral, drive: Drive, phases: int, table_error: float, folder: Path, force: bool) -> None:
+def write(inspiral: Inspiral, drive: Drive, phases: int, folder: Path, force: bool) -> None:
     """Write its CSV file and its page."""
+    table_error = inspiral._start.table_error
     figures = {name: figure for name, figure in FIGURES.items() if name == "track" or not drive.region.has_one_e}
 
     def page() -> str:

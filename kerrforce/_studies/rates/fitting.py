@@ -18,10 +18,6 @@ from . import nodes, surface
 from .region import RateRegion
 
 _NOISE = 0.2  # of a run's stated error: the root mean square of its true one
-_NORM, _DEGREE = (
-    1.2,
-    30,
-)  # see `nodes.e_folds`. On the shipped table, this norm missed by a third less than the nodes' own
 _TERMS_PER_ORBIT, _FAINTEST = 3, 30  # the terms that are kept: the largest, down to this many e-folds below the first
 _ROUNDING = 1e-5  # of the tolerance. Coefficients that are rounded to this compress well, and the smallest vanish
 
@@ -76,7 +72,7 @@ class RateFit:
 
 
 def fit(region: RateRegion, samples: Sequence[RateSample], tolerance: float) -> RateFit:
-    falls = nodes.e_folds(np.array(region.smoothness), _NORM, _DEGREE)
+    falls = nodes.e_folds(np.array(region.smoothness))
     kept = falls <= min(np.sort(falls, axis=None)[: _TERMS_PER_ORBIT * len(samples)][-1], _FAINTEST)
     sizes = np.exp(-falls[kept])
     places = np.array([surface.place(region.frame, *sample.orbit) for sample in samples])

@@ -4,23 +4,24 @@ import numpy as np
 
 from kerrforce.source.arrays import Array
 
-from ..fits.nodes import DECIMALS, DEGREE, leja_points
+from ..fits.nodes import DECIMALS, leja_points
 from .region import RateRegion
 
-_TERMS = {1: DEGREE + 1, 2: 300, 3: 2000, 4: 3000}  # by the number of axes. It bounds the number of orbits
+_DEGREE = 30  # the highest along any axis
+_TERMS = {1: _DEGREE + 1, 2: 300, 3: 2000, 4: 3000}  # by the number of axes. It bounds the number of orbits
 _SMOOTHEST = 2.5  # e-folds for each degree
 _FAINTEST = 30  # e-folds. A smaller term would be lost in rounding
-_NORM = 1.5  # with which the degrees along the axes add up. A model of the rates gave from 1.4 to 1.7
+_NORM = 1.8  # with which the degrees along the axes add up. From 1.5 to 2 did about as well on the shipped region
 _SPARE_CANDIDATES = 3  # along each axis, beyond its highest degree
 # The rates of e and x vanish at e = 0 and |x| = 1, and so do not show their shapes there. The orbits keep this far off,
 # on the cube.
 _OFF_CIRCULAR, _OFF_THE_EQUATOR = 4e-3, 2e-4
 
 
-def e_folds(smoothness: Array, norm: float = _NORM, degree: int = DEGREE) -> Array:
+def e_folds(smoothness: Array) -> Array:
     """Return how much smaller than the first each Chebyshev term is expected to be: [degree along each axis]."""
-    along = [rate * np.arange(degree + 1) if np.isfinite(rate) else np.zeros(1) for rate in smoothness]
-    return np.asarray(sum(axis**norm for axis in np.ix_(*along)) ** (1 / norm))
+    along = [rate * np.arange(_DEGREE + 1) if np.isfinite(rate) else np.zeros(1) for rate in smoothness]
+    return np.asarray(sum(axis**_NORM for axis in np.ix_(*along)) ** (1 / _NORM))
 
 
 def orbits(region: RateRegion) -> list[tuple[float, ...]]:

@@ -20,8 +20,8 @@ Range = tuple[float, float]
 
 _ITERATIONS = 20  # to find an orbit from its place on the cube. Each gains a digit or more
 # About how far from the real axis the singularities in the variables for a, x and p lie. They were read from the fall
-# of the Chebyshev terms of circular orbits' rates, and decide only where the orbits are placed.
-_REACH_IN_A, _REACH_IN_X, _REACH_IN_P = 0.8, 1.0, 0.3
+# of the scalar rates' Chebyshev terms. Other values cost more orbits, and no accuracy, since the error is measured.
+_REACH_IN_A, _REACH_IN_X, _REACH_IN_P = 0.63, 1.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ class RateRegion:
     def orbit_at(self, place: ArrayLike) -> tuple[float, float, float, float]:
         """Return the (a, p, e, x) of the orbit at a place on the cube. It inverts `surface.place`."""
         frame, (along_a, along_x, along_p, along_e) = self.frame, np.asarray(place).tolist()
-        cube = _along(along_a, *(surface.spin_variable(frame, a) for a in self.a)) ** 3
-        a = min(max(cube - 1 if self.x[1] < 0 else 1 - cube, self.a[0]), self.a[1])
+        angle = _along(along_a, *(surface.spin_variable(frame, a) for a in self.a)) ** (1 / surface.SPIN_POWER)
+        a = min(max(math.cos(angle) * (-1 if self.x[1] < 0 else 1), self.a[0]), self.a[1])
         x, e = _along(along_x, *self.x), self.e[0]
         for _ in range(_ITERATIONS):
             limit = separatrix(a, e, x)

@@ -22,6 +22,7 @@ compiled = compiler.compiled_with(geodesics, surface, formulas)
 
 FIELDS = "scalar", "gravitational"
 ELEMENTS = "p", "e", "x"  # whose rates a table holds
+SPIN_POWER = 0.4  # see `spin_variable`. From 1/3 to 1/2 needed about the same number of terms
 _KNEE = 3  # see `knee`. With 2 or 4, a model of the rates needed the same number of terms to within 10%
 
 
@@ -42,8 +43,8 @@ class Frame(NamedTuple):
 
 @compiled
 def spin_variable(frame: Frame, a: float) -> float:
-    """Near the extreme spin, the separatrix of a prograde orbit is a series in this."""
-    return float(np.cbrt(1 + a if frame.x_most < 0 else 1 - a))
+    """The horizon's radius is smooth in arccos(a). The power spreads out the fast prograde spins, as the rates do."""
+    return float(math.acos(-a if frame.x_most < 0 else a) ** SPIN_POWER)
 
 
 @compiled
