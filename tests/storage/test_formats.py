@@ -146,7 +146,7 @@ def test_the_clock_of_a_file_is_that_of_its_stored_phases(samples, kind, monkeyp
         kerrforce.load(samples / kind)
 
 
-@pytest.mark.parametrize("kind", ["inclined", "unbound"])
+@pytest.mark.parametrize("kind", [pytest.param("inclined", marks=pytest.mark.slow), "unbound"])
 def test_a_run_of_the_second_release_resumes_and_keeps_its_modes(samples, kind, monkeypatch):
     """The implicit evolution that it left under way begins again."""
     with h5py.File(samples / f"{kind}-unfinished/checkpoints/m1.h5") as file:
