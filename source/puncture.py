@@ -137,7 +137,7 @@ class Fractions:
                 f = np.empty((integrands.shape[1], len(m), len(x)), complex)
             f.real[..., block], f.imag[..., block] = even @ integrands[0], -odd @ integrands[1]
         f *= np.exp(-1j * np.outer(m, self.shear_x * x + self.shear_y * y))
-        return np.asarray(f)
+        return f
 
     def at_angles(self, numerators: Array, x: Array, y: Array, w: Array) -> Array:
         """Return any sums of the fractions where phi - phi_p is w: [0 to 2 derivatives by phi, function, point]."""
@@ -149,7 +149,7 @@ class Fractions:
         even, odd = (Series(Q.algebra, _composed(part.copy(), Q2.coefficients)) for part in numerators)
         rho2 = self._gap2(x, y) + self._form[2, 2] * Q2
         taylor = (even + _odd_factor(Q, half_cos) * odd) * rho2 ** (-self._power / 2)
-        return np.moveaxis(taylor.coefficients * [1, 1, 2], -1, 0)
+        return np.asarray(np.moveaxis(taylor.coefficients * [1, 1, 2], -1, 0))
 
 
 class Puncture(Fractions):
