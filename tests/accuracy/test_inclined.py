@@ -98,7 +98,9 @@ def test_shapes_and_files(spherical):
     assert kerrforce.load(folder).to_dict() == content
     with xarray.open_datatree(folder / "modes.h5", engine="h5netcdf") as tree:
         assert tree["modes/1"].force.shape[1] == 5
-    assert "F_theta on the torus" in (folder / "report.html").read_text()
+    page = (folder / "report.html").read_text()
+    assert "over one polar period" in page
+    assert 'id="torus_f_theta"' not in page
 
 
 def test_times_follow_the_orbit_and_parts_have_their_parity(spherical):

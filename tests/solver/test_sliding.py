@@ -17,7 +17,7 @@ def problem_for(**settings):
     return recipe_of(**settings).problem
 
 
-@pytest.mark.parametrize("m", [0, 3])
+@pytest.mark.parametrize("m", [pytest.param(0, marks=pytest.mark.slow), 3])
 def test_kernel_against_its_plain_twin(m):
     source, rng, width = problem_for(a=0.9, p=7, e=0.3, x=0.6, strands=3).source, np.random.default_rng(1), 0.1
     grid, now = source.grid(Resolution(24, 5)), source.sampling.clock.motion(0.1 + width * POINTS, source.chart)

@@ -58,7 +58,9 @@ def polar(inclined_rates):
     return kerrforce.RateTable(dataclasses.replace(inclined_rates._contents, fit=fit))
 
 
-@pytest.mark.parametrize("orbit", [{"p": 7, "years": 0.9}, {"p": 12, "x": -1, "years": -2}], ids=str)
+@pytest.mark.parametrize(
+    "orbit", [pytest.param({"p": 7, "years": 0.9}, marks=pytest.mark.slow), {"p": 12, "x": -1, "years": -2}], ids=str
+)
 def test_against_a_plain_integration(orbit):
     found, table = emri(**orbit, samples=6), kerrforce.load_table()
     assert (found.end, found.notes) == ("duration", [])

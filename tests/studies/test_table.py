@@ -119,7 +119,10 @@ def test_nodes_are_distinct_and_fill_the_region(region):
     assert (p - region.least_p(e)).min() < 1e-5
 
 
-@pytest.mark.parametrize(("p", "e", "tolerance"), [((5, 7), (0, 0.5), 1e-4), ((6, 6.1), (0.3, 0.31), 1e-6)])
+@pytest.mark.parametrize(
+    ("p", "e", "tolerance"),
+    [((5, 7), (0, 0.5), 1e-4), pytest.param((6, 6.1), (0.3, 0.31), 1e-6, marks=pytest.mark.slow)],
+)
 def test_the_fit_separates_what_follows_the_orbit_from_what_rings(p, e, tolerance):
     region = Region(0.9, p, e, 0.5)
     fitter = Fitter(region, tolerance)
