@@ -24,6 +24,9 @@ _GROWTH, _LEAST_GROWTH = 0.18, 2  # of an element's nodes. Then its error falls 
 _KEPT = 0.4  # of the change since the elements before, that is counted as the error
 _ROUGHEST = 0.1  # of the largest last terms. After the first time, elements with more than that grow twice as much
 _MOST_NODES = 96  # in one element
+# Refinements in a row that may gain nothing. Near a fast hole, very fine elements amplify noise at a high m as the
+# particle falls in, and then the best of the earlier ones is kept.
+_PATIENCE = 3
 _CUT_FALL = 8  # with each refinement, of the error that the harmonics which are left out may cause
 _WAVE_ROUNDING = 5e-14  # twenty times what the circular reference orbits show
 _ROUNDING = 3e-13  # of a block's weighted size. A change that is smaller, and has stopped falling, is rounding
@@ -42,7 +45,8 @@ def solve_block(problem: ForceProblem, block: Block, stop: Stop = never) -> Term
     elements = problem.cache.small.get(wanted, lambda: first_elements(*wanted))
     first = fine = Evolution(problem, block, elements, candidates.kept(cut), stop)
     after = Readout(problem, block, fine.harmonics, fine.results(problem.evolve(fine, None))[0])
-    rounding, last_excess = problem.bound(_ROUNDING * candidates.whole * sensitivity), math.inf
+    rounding = problem.bound(_ROUNDING * candidates.whole * sensitivity)
+    best, last_excess, fruitless = None, math.inf, 0
     while True:
         coarse, before, cut = fine, after, cut / _CUT_FALL
         fine = Evolution(
@@ -53,8 +57,14 @@ def solve_block(problem: ForceProblem, block: Block, stop: Stop = never) -> Term
         error = _KEPT * problem.observed((after.force - before.force).sum(axis=0))
         flux_change = abs(after.flux - before.flux)
         excess = max((error / problem.allowed).max(), _KEPT * (flux_change.sum(axis=0) / problem.allowed_flux).max())
-        stalled = excess > last_excess / 2 and (error < rounding + problem.allowed).all()
-        if excess <= 1 or stalled or max(fine.elements.counts) >= _MOST_NODES:
+        if excess <= 1 or (excess > last_excess / 2 and (error < rounding + problem.allowed).all()):
+            break
+        fruitless = fruitless + 1 if best and excess >= best[0] else 0
+        if not (best and fruitless):
+            best = excess, fine, before, after, left, error, flux_change
+        if fruitless == _PATIENCE or max(fine.elements.counts) >= _MOST_NODES:
+            _, fine, before, after, left, error, flux_change = best
+            readings, error = after.readings, error / _KEPT  # it has not converged, so the change counts in full
             break
         last_excess = excess
 
