@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 from .arrays import TINY, Array
 from .orbits import Orbit
 from .orbits.base import Motion
-from .puncture import Fractions, PunctureShape, fraction_derivative, shape_of
+from .puncture import Fractions, PunctureShape, fraction_derivative, shape_of, stretching
 from .series import Series, algebra, stack
 from .singular import SingularField
 
@@ -154,17 +154,14 @@ class MovingPuncture(Fractions):
     def gradient(self, x: Array, y: Array, around: Around) -> Array:
         """Return its derivatives by t, r, theta and phi, along the first axis."""
         (_, f_t, f_x, f_y), (f_phi, *_), _ = around(self, self.numerators(x, y)[:, :4], x, y)
-        y_by_theta = -np.sqrt((1 - y * y) * self._stretch(y))
+        y_by_theta = -np.sqrt((1 - y * y) * stretching(self._moment.now.s, y))
         by_time = f_t - self._turning_at(x, y)[0] * f_phi
         return np.array([by_time, f_x - self.shear_x * f_phi, y_by_theta * (f_y - self.shear_y * f_phi), f_phi])
 
-    def _stretch(self, y: Array) -> Array:
-        """Return (1 - y^2)/sin^2(theta). The sphere's Laplacian is this times that with y in place of cos(theta)."""
-        return np.asarray((np.cosh(self._moment.now.s) + np.sinh(self._moment.now.s) * y) ** 2)
-
     def source(self, x: Array, y: Array, around: Around) -> Array:
         """Return minus Box of the puncture. Its terms are gathered by their derivatives in phi, and then evaluated."""
-        a, r, stretch, (turn, turn_rate) = self._a, self._moment.now.r + x, self._stretch(y), self._turning_at(x, y)
+        a, r, stretch = self._a, self._moment.now.r + x, stretching(self._moment.now.s, y)
+        turn, turn_rate = self._turning_at(x, y)
         delta, sin2, shear_x, shear_y = r * r - 2 * r + a * a, (1 - y * y) / stretch, self.shear_x, self.shear_y
         tt, tp, pp = a * a * sin2 - (r * r + a * a) ** 2 / delta, -4 * a * r / delta, 1 / sin2 - a * a / delta
         by_r, yy, by_y = 2 * (r - 1), stretch * (1 - y * y), -2 * y * stretch

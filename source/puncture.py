@@ -58,6 +58,14 @@ def _gauss(count: int) -> tuple[Array, Array]:
     return x.astype(float), (2 / ((1 - x * x) * slope**2)).astype(float)
 
 
+def stretching(s: Array, y: Array) -> Array:
+    """Return (1 - y^2)/sin^2(theta) where the particle is at s: [any axis of s, point].
+
+    Sliding in s is a conformal map of the sphere, so the Laplacian is this times that with y in place of cos(theta).
+    """
+    return np.asarray((np.cosh(s)[..., None] + np.sinh(s)[..., None] * y) ** 2)
+
+
 class PunctureShape(NamedTuple):
     """The puncture of order N at one moment is the `numerator` over rho^(2N + 3). The series are in (x, y, Q)."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from kerrforce.source.arrays import Array
 from kerrforce.source.kerr import Chart, horizon
 from kerrforce.source.orbits.base import Motion
+from kerrforce.source.puncture import stretching
 
 from .banded import solve_shifted
 from .grid import Grid
@@ -154,11 +155,3 @@ class Operator:
             left[:, -1] = 0
             psi += solve(left)
         return with_pi(psi)
-
-
-def stretching(s: Array, y: Array) -> Array:
-    """(1 - y^2)/sin^2(theta) where the particle is at s: [phase, point].
-
-    Sliding in s is a conformal map of the sphere, so the Laplacian is this times that with y in place of cos(theta).
-    """
-    return np.asarray((np.cosh(s)[:, None] + np.sinh(s)[:, None] * y) ** 2)

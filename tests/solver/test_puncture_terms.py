@@ -6,11 +6,12 @@ from numpy.testing import assert_allclose
 from problems import recipe_of
 
 from kerrforce.solver.m_modes.grid import Resolution
-from kerrforce.solver.m_modes.operator import Geometry, stretching
+from kerrforce.solver.m_modes.operator import Geometry
 from kerrforce.solver.m_modes.puncture_terms import puncture_terms
 from kerrforce.solver.m_modes.worldtube import Worldtube
 from kerrforce.solver.stepping.radau import POINTS, SLOPES
 from kerrforce.source.kerr import WaveOperator
+from kerrforce.source.puncture import stretching
 from kerrforce.source.singular import SingularField
 
 

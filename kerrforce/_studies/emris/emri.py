@@ -52,8 +52,8 @@ class Emri:
             raise InputError("An Emri is not made directly. Call kerrforce.emri.")
         self._system = system
         self._charged, self._neutral = self._tracks(system.last_time, np.zeros_like(system.table_errors))
-        self._times = np.linspace(0, self._charged.duration, samples if self._charged.duration else 1)
-        self._columns, self.end = self._at(self._times), self._charged.end
+        times = np.linspace(0, self._charged.duration, samples if self._charged.duration else 1)
+        self._columns, self.end = self._at(times), self._charged.end
         self.t, self.p, self.e, self.x, *rest = (column.copy() for column in self._columns.values())
         self.f_phi, self.f_theta, self.f_r, self.Phi_phi, self.Phi_theta, self.Phi_r, self.dephasing = rest
 

@@ -35,7 +35,7 @@ _BARYCENTRIC = (-1.0) ** np.arange(len(NODES)) * np.where(NODES % 1, 1, 0.5)
 
 _SETTLED, _RESOLVED = 1e-14, 1e-12  # relative to the elements: the last iteration's change, and the rates' last terms
 _MOST_ITERATIONS = 40
-_LONGEST = 0.6  # of the time in which the orbit would reach a singularity. Shorter or longer panels cost more in all
+_LONGEST = 0.6  # of the time in which the orbit would reach a singularity. A panel that fails is halved
 _OVERSHOOT, _SHORTEST = 1.1, 1e-3  # a panel reaches this far past the next edge, and has this share of the longest
 _NUDGE = 1e-7  # of the longest panel, for the rate at which the edges approach
 

@@ -18,7 +18,7 @@ from . import nodes, surface
 from .region import RateRegion
 
 _NOISE = 0.2  # of a run's stated error: the root mean square of its true one
-_TERMS_PER_ORBIT, _FAINTEST = 3, 30  # the terms that are kept: the largest, down to this many e-folds below the first
+_TERMS_PER_ORBIT = 3  # that are kept, from the largest down
 _ROUNDING = 1e-5  # of the tolerance. Coefficients that are rounded to this compress well, and the smallest vanish
 
 
@@ -73,7 +73,7 @@ class RateFit:
 
 def fit(region: RateRegion, samples: Sequence[RateSample], tolerance: float) -> RateFit:
     falls = nodes.e_folds(np.array(region.smoothness))
-    kept = falls <= min(np.sort(falls, axis=None)[: _TERMS_PER_ORBIT * len(samples)][-1], _FAINTEST)
+    kept = nodes.largest_terms(falls, _TERMS_PER_ORBIT * len(samples))
     sizes = np.exp(-falls[kept])
     places = np.array([surface.place(region.frame, *sample.orbit) for sample in samples])
     terms = chebyshev_terms(places, np.argwhere(kept)) * sizes

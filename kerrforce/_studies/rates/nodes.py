@@ -24,11 +24,16 @@ def e_folds(smoothness: Array) -> Array:
     return np.asarray(sum(axis**_NORM for axis in np.ix_(*along)) ** (1 / _NORM))
 
 
+def largest_terms(falls: Array, count: int) -> Array:
+    """Return whether each term is among the `count` largest, and above rounding, given the e-folds that each falls."""
+    return np.asarray(falls <= min(np.sort(falls, axis=None)[:count][-1], _FAINTEST))
+
+
 def orbits(region: RateRegion) -> list[tuple[float, ...]]:
     """Return (a, p, e, x) for each. They are one sequence, so that none is wasted when more are needed."""
     smoothness = np.array(region.smoothness)
     falls = e_folds(np.where(np.isfinite(smoothness), np.minimum(smoothness, _SMOOTHEST), np.inf))
-    kept = falls <= min(np.sort(falls, axis=None)[_TERMS[np.isfinite(smoothness).sum()] - 1], _FAINTEST)
+    kept = largest_terms(falls, _TERMS[np.isfinite(smoothness).sum()])
     candidates = [degree + _SPARE_CANDIDATES if degree else 1 for degree in np.argwhere(kept).max(axis=0)]
     places = leja_points(np.exp(-falls) * kept, candidates)
 
