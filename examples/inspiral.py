@@ -2,7 +2,7 @@
 
     python examples/inspiral.py runs/table docs/inspiral.png
 
-Cost: about 5 s, given the table of configs/table.toml.
+Cost: about 5 s, given the table of configs/fast-table.toml.
 """
 
 import sys
@@ -23,5 +23,5 @@ for e in 0.1, 0.4, 0.7:
 force.set(xlabel=r"radial phase $\chi$", ylabel="$10^3 F_r$", title=f"$a = {table.a}$, $p = 5$")
 force.legend(frameon=False)
 inspiral.plot("track", track)
-inspiral.plot("dephasing", dephasing).set_title("from the conservative force")
+inspiral.plot("dephasing", dephasing).set(title="from the conservative force", ylabel="dephasing, in rad")
 figure.savefig(sys.argv[2], dpi=100)

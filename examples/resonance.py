@@ -60,9 +60,9 @@ def relative_rates(orbit, result):
     return found
 
 
-def draw(folder, image, tolerance=1e-3):
+def draw(folder, image, tolerance=1e-5):
     orbit = resonant_orbit()
-    rates = relative_rates(orbit, kerrforce.run(orbit, tolerance=tolerance, out=folder))
+    rates = relative_rates(orbit, kerrforce.run(orbit, scheme="mode-sum", tolerance=tolerance, out=folder))
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     ax = figure.subplots()
     for name, ratio in rates.items():

@@ -49,7 +49,7 @@ class Meridian(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """It describes the orbit that moves towards larger phi.
+    """What a scheme yields: the force and its errors, on the orbit that moves towards larger phi.
 
     *Observables* are the quantities of the force, and then any integrals of it along the orbit.
     """

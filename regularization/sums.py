@@ -61,7 +61,7 @@ class ModeSum:
         return np.asarray(self.tails[n] * self.basis.weight_beyond(n, len(self.modes) - 1))
 
     def total(self, last_tail: int) -> Array:
-        """The same as summing `remainder`, whose low modes cancel to many digits in the strong field."""
+        """Return the sum of all the modes. Summing `remainder` would lose digits, since its low modes cancel."""
         return np.asarray(self.modes.sum(axis=0) + sum(self.beyond(n) for n in self.tails if n <= last_tail))
 
     def error(self, last_tail: int, noise: Array) -> Array:

@@ -21,7 +21,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
-    """It adds the function's name to `compilations` whenever that has had to be compiled."""
+    """numba's cache of a function, which adds the function's name to `compilations` whenever it is compiled."""
 
     def __init__(self, function: Callable[..., Any], compilations: list[str]) -> None:
         super().__init__(function)

@@ -17,7 +17,7 @@ def check_spin(a: float) -> None:
 
 
 def sense_in_words(a: float) -> str:
-    """That of an orbit towards larger phi, for a message."""
+    """Name the sense of an orbit that moves towards larger phi, for a message."""
     return "a retrograde orbit" if a < 0 else "a prograde orbit" if a > 0 else "either sense"
 
 

@@ -53,7 +53,7 @@ class ShapeTable:
         return np.hstack([series.coefficients.ravel(), shape.shears, now.r_dot, now.s_dot, now.phi_dot, now.clock_dot])
 
     def _panel(self, width: float, place: int) -> Array | None:
-        """Return its Chebyshev series[term, entry], or None if it is too wide for that to converge."""
+        """Return a panel's Chebyshev series[term, entry], or None if it is too wide for that to converge."""
         if (width, place) not in self._panels:
             if len(self._panels) >= _PANELS_KEPT:
                 del self._panels[next(iter(self._panels))]
@@ -99,7 +99,7 @@ class ShapeTable:
 
 @functools.cache
 def _derivative_matrices() -> Array:
-    """Return those that take a Chebyshev series to itself and to its first two derivatives."""
+    """Return the matrices that take a Chebyshev series to itself and to its first two derivatives."""
     first = np.vstack([chebyshev.chebder(np.eye(len(_NODES))), np.zeros(len(_NODES))])
     return np.array([np.eye(len(_NODES)), first, first @ first])
 
@@ -152,7 +152,7 @@ class MovingPuncture(Fractions):
         return np.asarray(around(self, self.numerators(x, y)[:, :1], x, y)[0, 0])
 
     def gradient(self, x: Array, y: Array, around: Around) -> Array:
-        """Return its derivatives by t, r, theta and phi, along the first axis."""
+        """Return the puncture's derivatives by t, r, theta and phi, along the first axis."""
         (_, f_t, f_x, f_y), (f_phi, *_), _ = around(self, self.numerators(x, y)[:, :4], x, y)
         y_by_theta = -np.sqrt((1 - y * y) * stretching(self._moment.now.s, y))
         by_time = f_t - self._turning_at(x, y)[0] * f_phi

@@ -114,7 +114,7 @@ class Fractions:
         self._terms = np.column_stack([functions, numerators.algebra.powers[used]]).astype(np.int8)  # a run has many
 
     def numerators(self, x: Array, y: Array) -> Array:
-        """Return them as even and odd polynomials in Q: [parity, function, power of Q^2, point]."""
+        """Return the numerators as even and odd polynomials in Q: [parity, function, power of Q^2, point]."""
         return _collect(self._terms, self._coefficients, self._count, self._size, x.copy(), y.copy())
 
     def _gap2(self, x: Array, y: Array) -> Array:
@@ -177,7 +177,7 @@ class Puncture(Fractions):
         super().__init__(stack(parts[: self.functions + 1]), n + 4, shape)  # the fourth function needs the fifth
 
     def modes(self, x: Array, y: Array, m: Array) -> Array:
-        """Return those of its functions, off the particle: [function, point, m]."""
+        """Return the m-modes of the puncture's functions, off the particle: [function, point, m]."""
 
         def numerators(block: slice) -> Array:
             f = self.numerators(x[block], y[block])

@@ -119,7 +119,7 @@ class Series:
         return self._like(self.coefficients * monomials)
 
     def to(self, top: int) -> Series:
-        """The same series in the algebra of another degree: cut, or padded with zeros."""
+        """Return this series in the algebra of another degree: cut, or padded with zeros."""
         out = algebra(self.algebra.variables, top).constant(np.zeros(self.shape))
         shared = min(out.coefficients.shape[-1], self.coefficients.shape[-1])
         out.coefficients[..., :shared] = self.coefficients[..., :shared]

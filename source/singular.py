@@ -1,7 +1,7 @@
 """The Detweiler-Whiting singular field W/sqrt(S) of spin 0, 1 or 2, by recursion on power series.
 
 The variables are T = t - t0 and the offsets (x, v, w) of (r, theta, phi) from the particle at time t.
-Tensor components stay those of the chart. docs/method.md gives the equations for S and W.
+Tensor components stay those of the chart. docs/equations.md gives the equations for S and W.
 """
 
 import functools

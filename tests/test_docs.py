@@ -182,9 +182,11 @@ def test_every_command_has_an_example_and_a_whole_summary(cli):
         assert f"kerrforce {command} " in cli(command, "--help").out.split("Example:")[1]
 
 
-def test_every_public_function_lists_its_arguments():
-    functions = [getattr(kerrforce, name) for name in kerrforce.__all__]
-    for function in *filter(inspect.isfunction, functions), kerrforce.few.trajectory:
+def test_every_public_function_and_method_lists_its_arguments():
+    public = [*(getattr(kerrforce, name) for name in kerrforce.__all__), kerrforce.few.trajectory]
+    for kind in list(filter(inspect.isclass, public)):
+        public += [method for name, method in vars(kind).items() if name == "__call__" or not name.startswith("_")]
+    for function in filter(inspect.isfunction, public):
         listed = re.findall(r"^    (\w+): ", inspect.getdoc(function), re.MULTILINE)
-        assert listed == list(inspect.signature(function).parameters)
-        assert "Returns:" in function.__doc__
+        assert listed == [name for name in inspect.signature(function).parameters if name != "self"], function
+        assert "Returns:" in function.__doc__ or not listed, function

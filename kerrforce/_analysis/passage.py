@@ -29,7 +29,7 @@ class Unbound(Solution):
 
     @property
     def flux_time(self) -> float:
-        """That of the whole passage."""
+        """The time over which the fluxes are summed, which is the whole passage."""
         return float(self.outcome.force.sampling.clock.period)
 
     def _geodesic(self) -> Encounter:

@@ -56,7 +56,7 @@ class Flux(NamedTuple):
 
 
 class FluxByM(NamedTuple):
-    """The same for each m >= 0, which holds m and -m together."""
+    """The fluxes of energy and angular momentum for each m >= 0, which holds m and -m together."""
 
     energy_horizon: Array
     energy_infinity: Array

@@ -57,12 +57,15 @@ class Fluxes:
         return radiation.to_xarray(self._solution).copy(deep=True)
 
     def waveform(self, u: ArrayLike, theta: ArrayLike = np.pi / 2, phi: ArrayLike = 0.0) -> Array:
-        """Return r Phi/q, or the complex r (h_plus - i h_cross)/mu, at null infinity. The arguments broadcast.
+        """Give the wave that a distant observer sees. The arguments broadcast.
 
         Args:
             u: The retarded time t - r*, in M. The particle is at periapsis, and furthest north, at t = phi = 0.
             theta: The observer's polar angle, in radians.
             phi: The observer's azimuth, in radians.
+
+        Returns:
+            r Phi/q at null infinity, or for gravity the complex r (h_plus - i h_cross)/mu.
         """
         return self._solution.waveform(*arguments.reals(u=u, theta=theta, phi=phi))
 
@@ -71,7 +74,15 @@ class Fluxes:
         return radiation.to_dict(self._solution)
 
     def plot(self, figure: str = "waveform", ax: Axes | None = None) -> Axes:
-        """Draw "waveform", "spectrum" or "modes", on the given axes or on new ones. Return the axes."""
+        """Draw one of the report's figures.
+
+        Args:
+            figure: "waveform", "spectrum" or "modes".
+            ax: Matplotlib axes. Left out, new ones.
+
+        Returns:
+            The axes that were drawn on.
+        """
         return figures.draw(self._solution, figure, ax)
 
     def __repr__(self) -> str:

@@ -38,6 +38,9 @@ class Result:
         flux: The mean fluxes of energy and of angular momentum, at infinity and at the horizon. `flux_error` has their
             errors, and `flux_by_m` their modes.
         scattering: On an unbound orbit, the angle and its corrections. It is None on the others.
+        modes: The terms of the sum over m or l, as in `modes.F_r[m, phase]`.
+        scheme: "effective-source" or "mode-sum". `order`, `tail`, `m_max` and `l_max` are the settings that it used.
+        name: The run's name. `partial` is whether the run is unfinished.
     """
 
     def __init__(self, record: Record, tail: int | None = None, m_max: int | None = None) -> None:
@@ -90,7 +93,7 @@ class Result:
 
     @property
     def effects(self) -> Effects:
-        """What the force does to the particle."""
+        """What the force does to the orbit and to the rest mass, for q^2/(mu M) = 1."""
         return deepcopy(self._solution.effects)
 
     @property
@@ -106,12 +109,15 @@ class Result:
     def at(
         self, chi: ArrayLike | None = None, *, psi: ArrayLike | None = None, t: ArrayLike | None = None
     ) -> AnyForce[Array]:
-        """Return the field and the force anywhere on the orbit. Give the phases, or the times. Arrays broadcast.
+        """Give the field and the force anywhere on the orbit. Give the phases, or the times. Arrays broadcast.
 
         Args:
             chi: The radial phase, in radians from periapsis.
             psi: The polar phase in radians, which an inclined orbit needs too.
             t: Boyer-Lindquist times since periapsis, in M. An inclined orbit has chi = psi = 0 at t = 0.
+
+        Returns:
+            A named tuple of `Phi`, `F_t`, `F_r` and `F_phi`, and on an inclined orbit `F_theta`.
         """
         if chi is None and psi is not None and not self.orbit.e:
             chi = 0.0
@@ -123,12 +129,15 @@ class Result:
         return as_force(self._solution.fine.at(chi, psi))
 
     def waveform(self, u: ArrayLike, theta: ArrayLike = np.pi / 2, phi: ArrayLike = 0.0) -> Array:
-        """Return r Phi/q at null infinity. The arguments broadcast.
+        """Give the field that a distant observer sees. The arguments broadcast.
 
         Args:
             u: The retarded time, in M. The origins of u and phi lie on the slice through periapsis.
             theta: The observer's polar angle, in radians.
             phi: The observer's azimuth, in radians.
+
+        Returns:
+            r Phi/q at null infinity.
         """
         return self._solution.waveform(*arguments.reals(u=u, theta=theta, phi=phi))
 
@@ -141,12 +150,14 @@ class Result:
         return data.to_xarray(self._solution).copy(deep=True)
 
     def plot(self, figure: str = "force", ax: Axes | None = None) -> Axes:
-        """Draw one of the report's figures, and return its axes.
+        """Draw one of the report's figures.
 
         Args:
             figure: Its name, such as "force", "parts", "orbit", "modes", "waveform", "balance" or "budget".
-            ax: Matplotlib axes. Left out, new ones. "force" and "parts" divide them into a panel for each quantity,
-                and return the top one.
+            ax: Matplotlib axes. Left out, new ones. "force" and "parts" divide them into a panel for each quantity.
+
+        Returns:
+            The axes that were drawn on, or the top panel.
         """
         return figures.draw(self._solution, figure, ax)
 

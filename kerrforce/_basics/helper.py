@@ -28,7 +28,7 @@ class Declined(Exception):
 
 
 class Helper:
-    """It is `ready` once it has run some statements that prepare it."""
+    """A second Python process that takes jobs. It is `ready` once it has run the statements that prepare it."""
 
     def __init__(self, preparation: str) -> None:
         self.ready, self.ended = False, False

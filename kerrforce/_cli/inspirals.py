@@ -10,7 +10,7 @@ from kerrforce.source.errors import InputError
 from .options import Force, Json, expanded
 from .terminal import print_json, print_table, say
 
-Samples = Annotated[int, Option(help="How many times to give.")]
+Samples = Annotated[int, Option(help="The number of evenly spaced times in the result.")]
 
 
 def emri(
@@ -64,9 +64,9 @@ def _folder_name(settings: dict[str, Any]) -> str:
 
 def inspiral(
     folder: Annotated[Path, Argument(metavar="DIR", callback=expanded, help="The folder of a table, or its table.h5.")],
-    p: Annotated[float, Option(help="The osculating semi-latus rectum at the start, which is at periapsis.")],
-    e: Annotated[float, Option(help="And the eccentricity.")],
-    ratio: Annotated[float, Option(help="q^2/(mu M).")],
+    p: Annotated[float, Option(help="The osculating semi-latus rectum in M, at the starting periapsis.")],
+    e: Annotated[float, Option(help="The osculating eccentricity there.")],
+    ratio: Annotated[float, Option(help="q^2/(mu M), which multiplies the force.")],
     duration: Annotated[float | None, Option(help="In M. Default: until the edge of the table.")] = None,
     gravity: Annotated[float, Option(help="The mass ratio mu/M, to add gravitational radiation.")] = 0.0,
     method: Annotated[str, Option(help="averaged or direct.")] = "averaged",

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from kerrforce._basics.files import csv_text
-from kerrforce._report.summary import Table
+from kerrforce._report.summary import TextTable
 from kerrforce._tools.parameters import parameters
 from kerrforce.source.arrays import Array
 from kerrforce.source.errors import InputError
@@ -18,7 +18,7 @@ _MOST_POINTS = 4096
 
 
 @dataclass(frozen=True)
-class ParameterTable:
+class ShownParameters:
     caption: str
     values: dict[str, dict[int, Array]]
     chi: Array | None  # None for a single point
@@ -61,10 +61,10 @@ class ParameterTable:
     def csv(self) -> str:
         return csv_text(*self._rows())
 
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         header, rows = self._rows()
         labels = len(header) - len(self.values)
-        return Table(
+        return TextTable(
             self.caption,
             header,
             [[f"{v:g}" if i < labels else f"{v: .13e}" for i, v in enumerate(row)] for row in rows],

@@ -42,7 +42,10 @@ _PRINT_DPI = 300
 _READY_TO_DRAW = "import scipy.interpolate, kerrforce._api.runs, kerrforce._report.drawing as d; d.rehearse()"
 
 
-def init(example: Annotated[str, Argument(help="Which example.")] = "circular", force: Force = False) -> None:
+def init(
+    example: Annotated[str, Argument(help="Which example.")] = "circular",
+    force: Annotated[bool, Option("--force", help="Replace a config of the same name.")] = False,
+) -> None:
     """Write an example config.
 
     There are circular, eccentric, inclined, scattering, precise, sweep, table, ringing, wide and extreme, and for the

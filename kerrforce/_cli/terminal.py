@@ -15,7 +15,7 @@ from rich.table import Table as RichTable
 from kerrforce._basics.arguments import from_disk
 
 if TYPE_CHECKING:
-    from kerrforce._report.summary import Table
+    from kerrforce._report.summary import TextTable
 
 FAILED, BAD_INPUT, UNFINISHED = 1, 2, 3  # exit statuses
 _WIDTH = 240  # characters, which is more than any table has
@@ -44,7 +44,7 @@ def print_json(content: dict[str, Any]) -> None:
     print(json.dumps(json.loads(json.dumps(content), parse_constant=lambda _: None)))
 
 
-def print_table(table: Table) -> None:
+def print_table(table: TextTable) -> None:
     """Wide tables run past the terminal's edge rather than lose digits."""
     console = Console(markup=False, highlight=False, emoji=False, width=_WIDTH)
     plus_minus = "±" if "±".encode(console.encoding, errors="ignore") else "+/-"

@@ -14,20 +14,20 @@ from .terminal import print_json, print_table
 Field = Annotated[str, Option(help="scalar, electromagnetic or gravitational.")]
 Order = Annotated[int, Option(help="The last parameter, up to 12.")]
 Puncture = Annotated[int | None, Option("--puncture", "--puncture-order", help="For m-modes: the puncture's order.")]
-Spin = Annotated[float | None, Option("--a", help="The black hole's spin.")]
-SemiLatus = Annotated[float | None, Option("--p", "--r0", help="The semi-latus rectum.")]
+Spin = Annotated[float | None, Option("--a", help="The black hole's spin, in M.")]
+SemiLatus = Annotated[float | None, Option("--p", "--r0", help="The semi-latus rectum, in M.")]
 Eccentricity = Annotated[float | None, Option("--e", help="The eccentricity. Default: 0.")]
 Inclination = Annotated[float | None, Option("--x", help="The cosine of the inclination. Default: 1.")]
 Speed = Annotated[float | None, Option("--v", help="In place of p and e: the speed at infinity.")]
-Impact = Annotated[float | None, Option("--b", help="The impact parameter, |L|/(E v).")]
-Chi = Annotated[float | None, Option("--chi", help="r = p/(1 + e cos chi). Default: 0.")]
-Psi = Annotated[float | None, Option("--psi", help="cos theta = sqrt(1 - x^2) cos psi. Default: pi/2.")]
-Energy = Annotated[float | None, Option("--E", help="In place of p, e and x: -u_t.")]
-Momentum = Annotated[float | None, Option("--L", help="u_phi.")]
-Radius = Annotated[float | None, Option("--r", help="The particle's radius.")]
-Rdot = Annotated[float | None, Option("--rdot", help="u^r.")]
-Theta = Annotated[float | None, Option("--theta", help="The particle's polar angle. Default: pi/2.")]
-Thetadot = Annotated[float | None, Option("--thetadot", help="u^theta. Default: 0.")]
+Impact = Annotated[float | None, Option("--b", help="The impact parameter, |L|/(E v), in M.")]
+Chi = Annotated[float | None, Option("--chi", help="In radians: r = p/(1 + e cos chi). Default: 0.")]
+Psi = Annotated[float | None, Option("--psi", help="In radians: cos theta = sqrt(1 - x^2) cos psi. Default: pi/2.")]
+Energy = Annotated[float | None, Option("--E", help="In place of p, e and x: the energy, -u_t.")]
+Momentum = Annotated[float | None, Option("--L", help="The angular momentum u_phi, in M.")]
+Radius = Annotated[float | None, Option("--r", help="The particle's radius, in M.")]
+Rdot = Annotated[float | None, Option("--rdot", help="The radial velocity, u^r.")]
+Theta = Annotated[float | None, Option("--theta", help="The particle's polar angle, in radians. Default: pi/2.")]
+Thetadot = Annotated[float | None, Option("--thetadot", help="The polar velocity u^theta, in 1/M. Default: 0.")]
 
 
 def _point(context: typer.Context) -> dict[str, Any]:
@@ -56,11 +56,11 @@ def params(
     Example:
       kerrforce params --field gravitational --a 0.5 --p 10 --e 0.2 --chi 1
     """
-    from .parameter_table import ParameterTable
+    from .parameter_table import ShownParameters
 
     if as_json and as_csv:
         raise InputError("Both --json and --csv are given. Choose one.")
-    table = ParameterTable.compute(field, basis, order, puncture, _point(context), points)
+    table = ShownParameters.compute(field, basis, order, puncture, _point(context), points)
     if as_json:
         print_json(table.to_dict())
     elif as_csv:
@@ -86,7 +86,7 @@ def regularize(
     Example:
       kerrforce regularize modes.csv --a 0.5 --p 10 --e 0.2 --chi 1
     """
-    from kerrforce._report.summary import Table, with_error
+    from kerrforce._report.summary import TextTable, with_error
     from kerrforce._tools import regularizing
 
     options: dict[str, Any] = {"field": field, "order": order, "puncture": puncture, "side": side, "plot": figure}
@@ -95,5 +95,5 @@ def regularize(
     if as_json:
         print_json(sums.to_dict())
     else:
-        print_table(Table("The regularized sums", ["quantity", "value", f"last {sums.basis}"], rows))
+        print_table(TextTable("The regularized sums", ["quantity", "value", f"last {sums.basis}"], rows))
 # fmt: on

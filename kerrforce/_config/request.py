@@ -132,7 +132,7 @@ class Request:
 
     @property
     def default_folder(self) -> Path:
-        """It is named after the config's file, or with none after the orbit. A field that was set apart is added."""
+        """The run's folder, named after the config's file or else the orbit, and any field chosen apart from them."""
         field = self.values.get("fluxes.field") if "fluxes.field" in self.overridden else None
         ending = f"-{str(field).strip().lower()}" if field and not self.values.get("output.name") else ""
         if self.path or self.values.get("output.name"):

@@ -191,7 +191,7 @@ class Config(_Section):
     output: OutputSettings = OutputSettings()
 
     def given(self, keys: Iterable[str]) -> dict[str, Any]:
-        """Return those of some dotted keys that were given a value, with the values."""
+        """Return the settings among these dotted keys that the user gave, with their values."""
         values = self.model_dump(exclude_unset=True, exclude_none=True)
         parts = {key: key.split(".") for key in keys}
         return {key: values[section][name] for key, (section, name) in parts.items() if name in values.get(section, ())}

@@ -10,10 +10,10 @@ from kerrforce.source.orbits import CircularOrbit, EccentricOrbit, InclinedOrbit
 
 from . import consequences, equatorial_figures, error_figures, passage_figures, summary, torus_figures
 from .drawing import Figure
-from .summary import Table
+from .summary import TextTable
 
 _ALONG_THE_ORBIT = functools.partial(summary.varying_force, "The force along the orbit")
-_TABLES: dict[str, Callable[[Any], Table]] = {
+_TABLES: dict[str, Callable[[Any], TextTable]] = {
     "rates": summary.rates,
     "sums": summary.sums,
     "fluxes": functools.partial(summary.fluxes, "Mean fluxes"),
@@ -23,12 +23,12 @@ _TABLES: dict[str, Callable[[Any], Table]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """Its functions take the kind's own `Solution`. The defaults are those of an eccentric orbit."""
+    """What a kind of orbit shows, as functions of its own `Solution`. The defaults are for an eccentric orbit."""
 
     shape: str = "p = {orbit.p:.10g}, e = {orbit.e:.10g}"  # for the title
-    lead: tuple[Callable[[Any], Table], ...] = ()  # what comes before the force
-    force: Callable[[Any, int], Table] = _ALONG_THE_ORBIT
-    tables: Mapping[str, Callable[[Any], Table]] = field(default_factory=lambda: _TABLES)
+    lead: tuple[Callable[[Any], TextTable], ...] = ()  # what comes before the force
+    force: Callable[[Any, int], TextTable] = _ALONG_THE_ORBIT
+    tables: Mapping[str, Callable[[Any], TextTable]] = field(default_factory=lambda: _TABLES)
     figures: Mapping[str, Figure]
     opening: str = (
         "varying"  # the macros of sections.html that give the answer, and that stand in the middle of the page
@@ -89,7 +89,7 @@ def title(solution: Solution) -> str:
     return f"Scalar self-force: a = {orbit.a:.10g}, {layout_of(solution).shape.format(orbit=orbit)}{sense}"
 
 
-def tables(solution: Solution) -> dict[str, Table]:
+def tables(solution: Solution) -> dict[str, TextTable]:
     """Return all the tables that follow the force."""
     return {name: table(solution) for name, table in layout_of(solution).tables.items()}
 

@@ -72,7 +72,7 @@ def html(solution: Solution | Radiation, helper: Helper | None = None) -> str:
 
 
 def table_name(solution: Solution | Radiation) -> str:
-    """Return that of the CSV file, without its ending."""
+    """Return the name of a solution's CSV file, without its ending."""
     return "harmonics" if isinstance(solution, Radiation) else "selfforce"
 
 

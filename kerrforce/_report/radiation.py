@@ -13,7 +13,7 @@ from kerrforce._basics.files import csv_text
 from kerrforce.source.arrays import Array
 from kerrforce.source.orbits.actions import RATES
 
-from .summary import Table, aligned, with_error
+from .summary import TextTable, aligned, with_error
 from .units import RATIOS
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def title(solution: Radiation) -> str:
     return f"{solution.found.field.capitalize()} fluxes: {shape}"
 
 
-def tables(solution: Radiation) -> dict[str, Table]:
+def tables(solution: Radiation) -> dict[str, TextTable]:
     flux, error, rates, field = solution.flux, solution.flux_error, solution.rates, solution.found.field
     fluxes = [
         [symbol, *(with_error(getattr(flux, f"{name}_{end}"), getattr(error, f"{name}_{end}")) for end in _ENDS)]
@@ -39,9 +39,13 @@ def tables(solution: Radiation) -> dict[str, Table]:
     means = [[f"d{name}/dt", with_error(getattr(rates, name), getattr(rates.error, name))] for name in RATES]
     errors = solution.budget | {"total": solution.relative_error}
     return {
-        "fluxes": Table(f"Mean fluxes, in ({_SOURCE[field]}/M)^2", ["of", "to infinity", "into the horizon"], fluxes),
-        "rates": Table(f"Mean rates, in {RATIOS[field]}", ["rate", "value"], means),
-        "budget": Table("The largest relative error", ["from", "size"], [[n, f"{e:.1e}"] for n, e in errors.items()]),
+        "fluxes": TextTable(
+            f"Mean fluxes, in ({_SOURCE[field]}/M)^2", ["of", "to infinity", "into the horizon"], fluxes
+        ),
+        "rates": TextTable(f"Mean rates, in {RATIOS[field]}", ["rate", "value"], means),
+        "budget": TextTable(
+            "The largest relative error", ["from", "size"], [[n, f"{e:.1e}"] for n, e in errors.items()]
+        ),
     }
 
 
@@ -70,7 +74,7 @@ def to_dict(solution: Radiation) -> dict[str, Any]:
 
 
 def _columns(solution: Radiation) -> dict[str, tuple[Array, str]]:
-    """Return those of the harmonics, with their units."""
+    """Return the columns of the table of harmonics, with their units."""
     rows, source = solution.rows, _SOURCE[solution.found.field]
     columns = {name: (getattr(rows, name), "1") for name in "lmkn"} | {"omega": (solution.omega, "1/M")}
     columns |= {f"energy_{end}": (solution.energy[:, at], f"({source}/M)^2") for end, at in _ENDS.items()}

@@ -14,7 +14,7 @@ SYMBOLS = dict(zip(QUANTITIES, (r"\Phi^R", "F_t", "F_r", r"F_\varphi", r"F_\thet
 _PARTS = "conservative", "dissipative"
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     caption: str
     header: list[str]
     rows: list[list[str]]
@@ -54,22 +54,22 @@ def aligned(values: dict[str, str]) -> list[str]:
     return [f"{name:>{width}} = {text}" for name, text in values.items()]
 
 
-def constant_force(solution: Solution, rows: int) -> Table:
+def constant_force(solution: Solution, rows: int) -> TextTable:
     """Return the force of a circular orbit."""
-    return Table("The force", ["quantity", "value"], [list(row) for row in at_periapsis(solution).items()])
+    return TextTable("The force", ["quantity", "value"], [list(row) for row in at_periapsis(solution).items()])
 
 
-def varying_force(caption: str, solution: Solution, rows: int) -> Table:
+def varying_force(caption: str, solution: Solution, rows: int) -> TextTable:
     """Return the force at about this many places."""
     lines = []
     for place, labels in solution.mesh.highlights(rows).items():
         values = (value + power for value, _, power in map(_rounded, solution.force[place], solution.error))
         lines.append([*labels, *values])
     lines.append(["error", "", *("± " + "".join(_rounded(error, error)[1:]) for error in solution.error)])
-    return Table(caption, [*solution.mesh.columns, *solution.quantities], lines)
+    return TextTable(caption, [*solution.mesh.columns, *solution.quantities], lines)
 
 
-def sums(solution: Solution) -> Table:
+def sums(solution: Solution) -> TextTable:
     rows = [
         [f"through [{last}]" if last else "none", *(f"{values[solution.mesh.periapsis]:.9e}" for values in total)]
         for last, total in solution.partial_sums.items()
@@ -77,42 +77,44 @@ def sums(solution: Solution) -> Table:
     where, order = at_the_origin(solution.mesh.phases), solution.outcome.order
     puncture = f" with puncture order {order}" if order else ""
     caption = f"The sum over {solution.outcome.modes.index} <= {solution.m_max}{puncture}{where}"
-    return Table(caption, ["tails", *solution.quantities], rows)
+    return TextTable(caption, ["tails", *solution.quantities], rows)
 
 
-def fluxes(caption: str, solution: Solution) -> Table:
+def fluxes(caption: str, solution: Solution) -> TextTable:
     columns = []
     for i, (local, radiated, _) in enumerate(solution.balance.values()):
         ends = [with_error(solution.flux[2 * i + end], solution.flux_error[2 * i + end]) for end in (1, 0)]
         mismatch = f"{local / radiated - 1:.1e}" if radiated else "no waves"
         columns.append([*ends, f"{radiated:.9e}", f"{local:.9e}", mismatch])
     labels = "to infinity", "into the horizon", "both", "from the force", "relative mismatch"
-    return Table(caption, ["", "energy", "angular momentum"], [list(row) for row in zip(labels, *columns, strict=True)])
+    return TextTable(
+        caption, ["", "energy", "angular momentum"], [list(row) for row in zip(labels, *columns, strict=True)]
+    )
 
 
-def budget(solution: Solution) -> Table:
+def budget(solution: Solution) -> TextTable:
     parts = solution.errors | {"total": solution.error}
     rows = [[name.replace("_", " "), *(f"{error:.1e}" for error in part)] for name, part in parts.items()]
-    return Table("Absolute errors", ["from", *solution.quantities], rows)
+    return TextTable("Absolute errors", ["from", *solution.quantities], rows)
 
 
-def rates(solution: Solution) -> Table:
+def rates(solution: Solution) -> TextTable:
     """Return the mean rates, but for those that vanish on a circular or an equatorial orbit."""
     orbit, effects = solution.prograde, solution.effects
     changes = {"e": orbit.e, "Q": orbit.tilt, "x": orbit.tilt}
     means = ((name, f"mean_{name}_rate") for name in RATES if changes.get(name, True))
     rows = [[f"d{name}/dt", with_error(getattr(effects, key), getattr(effects.error, key))] for name, key in means]
-    return Table("Mean rates, in q^2/(mu M)", ["rate", "value"], rows)
+    return TextTable("Mean rates, in q^2/(mu M)", ["rate", "value"], rows)
 
 
-def scattering(solution: Unbound) -> Table:
+def scattering(solution: Unbound) -> TextTable:
     found = solution.scattering
     rows = [[part, with_error(getattr(found, part), getattr(found.error, part))] for part in _PARTS]
     caption = "The scattering angle, and its corrections in q^2/(mu M)"
-    return Table(caption, ["part", "radians"], [["geodesic", f"{found.angle:.10f}"], *rows])
+    return TextTable(caption, ["part", "radians"], [["geodesic", f"{found.angle:.10f}"], *rows])
 
 
-def angle_budget(solution: Unbound) -> Table:
+def angle_budget(solution: Unbound) -> TextTable:
     parts = solution.scattering.budget | {"total": dataclasses.asdict(solution.scattering.error)}
     rows = [[name.replace("_", " "), *(f"{errors[part]:.1e}" for part in _PARTS)] for name, errors in parts.items()]
-    return Table("Absolute errors of the corrections", ["from", *_PARTS], rows)
+    return TextTable("Absolute errors of the corrections", ["from", *_PARTS], rows)

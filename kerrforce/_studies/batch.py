@@ -44,7 +44,7 @@ def outcomes(
     control: Control,
     before: int = 0,
 ) -> Iterator[Outcome]:
-    """Those of the jobs that end, in order. The progress counts the orbits that were done `before`."""
+    """Yield the outcome of each job that ends, in order. The progress counts the orbits done `before` too."""
     work = one_blas_thread()(work)  # on each orbit's own thread
     quiet = replace(control, progress=lambda *_: None)
     with ThreadPoolExecutor(1 + workers.slots // _CORES_PER_ORBIT) as orbits:

@@ -19,7 +19,7 @@ from kerrforce._config.schema import EFFECTIVE_SOURCE, MODE_SUM
 from kerrforce._planning.planner import Planner
 from kerrforce._report.data import as_lists
 from kerrforce._report.drawing import drawn, new_axes, rendered
-from kerrforce._report.summary import SYMBOLS, Table, aligned, at_the_origin, with_error
+from kerrforce._report.summary import SYMBOLS, TextTable, aligned, at_the_origin, with_error
 from kerrforce._running.control import Control
 from kerrforce._running.workers import Workers, open_workers
 from kerrforce._schemes.effective_source.sizing import TableSizing
@@ -65,14 +65,14 @@ class Convergence:
         return "\n".join(aligned(dict(zip(self.error._fields, values, strict=True))))
 
 
-def table(study: Convergence) -> Table:
+def table(study: Convergence) -> TextTable:
     rows = [
         [f"{grid.n_r} x {grid.n_theta}", *(f"{values.flat[0]:.10e}" for values in force)]
         for grid, force in study.levels.items()
     ]
     rows.append(["measured order", *("unclear" if order is None else f"{order:.1f}" for order in study.order)])
     rows.append(["extrapolated", *map(with_error, study._flat[-1, 0], study.error)])
-    return Table(f"Convergence{at_the_origin(study._phases)}", ["grid", *study.error._fields], rows)
+    return TextTable(f"Convergence{at_the_origin(study._phases)}", ["grid", *study.error._fields], rows)
 
 
 def _csv(study: Convergence) -> str:

@@ -53,7 +53,7 @@ def write_plots(columns: dict[str, Array], folder: Path) -> None:
 
 
 def _figure(columns: dict[str, Array], swept: str, others: list[str], plots: _Plots) -> bytes:
-    """It has one line for each combination of the other settings. An answer that is 0 in every run is left out."""
+    """Draw a line for each combination of the other settings. An answer that is 0 in every run is left out."""
     from matplotlib.figure import Figure
 
     if "output.name" in columns:  # a dollar sign would start a formula

@@ -55,7 +55,14 @@ def table_of(contents: Contents[Any]) -> "Table | RateTable":
 
 
 class Table:
-    """The self-force over a region of equatorial orbits. `kerrforce.tabulate` and `kerrforce.load_table` make one."""
+    """The self-force over a region of equatorial orbits. `kerrforce.tabulate` and `kerrforce.load_table` make one.
+
+    Attributes:
+        a: The spin, in M. `x` is 1 if the orbits move towards larger phi, and otherwise -1.
+        p: The least and the greatest semi-latus rectum, in M. `e` is the same for the eccentricity.
+        margin: How far in p the region keeps above the separatrix, in M.
+        error: The errors of `Phi`, `F_t`, `F_r` and `F_phi`, each relative to its largest size on an orbit.
+    """
 
     def __init__(self, contents: Contents[TableFit]) -> None:
         if not isinstance(contents, Contents):
@@ -66,12 +73,15 @@ class Table:
         self.error: Force[float] = Force(*contents.error.tolist())
 
     def __call__(self, p: ArrayLike, e: ArrayLike, chi: ArrayLike) -> Force[Array]:
-        """Return the field and the force, with M = q = 1. Arrays broadcast. It is quickest if chi has the last axes.
+        """Give the field and the force, with M = q = 1. Arrays broadcast. It is quickest if chi has the last axes.
 
         Args:
             p: The semi-latus rectum, in M.
             e: The eccentricity.
             chi: The radial phase, in radians from periapsis.
+
+        Returns:
+            A named tuple of `Phi`, `F_t`, `F_r` and `F_phi`.
         """
         shape = arguments.reals(p=p, e=e, chi=chi)[0].shape
         p, e = self._orbits(p, e)
@@ -91,7 +101,14 @@ class Table:
         return p, e
 
     def least_p(self, e: ArrayLike) -> Array:
-        """Return the inner edge of the region in M, at these eccentricities."""
+        """Give the inner edge of the region.
+
+        Args:
+            e: The eccentricity, or an array of them.
+
+        Returns:
+            The least semi-latus rectum that the table has there, in M.
+        """
         return self._region.least_p(self._orbits(self.p[1], e)[1])[()]
 
     @functools.cached_property
@@ -100,7 +117,15 @@ class Table:
         return phases_for(self._fit)
 
     def rates(self, p: ArrayLike, e: ArrayLike) -> Rates:
-        """Return the mean dp/dt and de/dt for q^2/(mu M) = 1, at these p in M and these e. Arrays broadcast."""
+        """Give the mean rates that the force causes, for q^2/(mu M) = 1. Arrays broadcast.
+
+        Args:
+            p: The semi-latus rectum, in M.
+            e: The eccentricity.
+
+        Returns:
+            The mean dp/dt and de/dt, as `p` and `e`, with t in M.
+        """
         p, e = self._orbits(p, e)
         drive, found = Drive(self._fit, self._region, 1.0), np.empty((2, p.size))
         for first in range(0, p.size, _ORBITS_AT_ONCE):
@@ -137,7 +162,7 @@ class Table:
                 (dp/dt, de/dt), or {"E": dE/dt, "L": dL/dt}. E and L are per unit mass of the body, and a loss of
                 energy is negative. It is called only inside the table.
             gravity: The mass ratio mu/M, to add the mean rates of gravitational radiation from the shipped table.
-            samples: How many uniform times to give.
+            samples: The number of evenly spaced times in the result.
             out: A folder for inspiral.csv and report.html. Left out, nothing is written.
             force: Whether to replace another inspiral in that folder.
 

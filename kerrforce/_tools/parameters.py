@@ -37,9 +37,9 @@ def parameters(
         basis: "l" or "m", for the kind of modes.
         order: The last parameter. It is even, and at most 12.
         puncture: For m-modes, the order of a puncture. The parameters are then those of the terms that it drops.
-        point: Where on which geodesic, with lengths in M and angles in radians. Give (a, p, e, x, chi, psi), or for an
-            unbound orbit (a, v, b, x, chi), or the four-velocity as (a, E, L, r, rdot, theta, thetadot).
-            Arrays broadcast.
+        point: Keywords that say where on which geodesic, with lengths in M and angles in radians. For a bound orbit
+            they are a, p, e, x, chi and psi, and for an unbound one a, v, b, x and chi. Or give a, and the place and
+            the four-velocity as r, theta, E, L, rdot and thetadot. Arrays broadcast.
 
     Returns:
         The parameter [n] of each quantity, as in `found["F_r"][2]`.

@@ -32,7 +32,7 @@ AtPoints = Callable[[float, Array, Array, Array], Array]
 
 
 class Constants(NamedTuple):
-    """Those of a geodesic, per unit rest mass: the energy, the angular momentum and Carter's constant."""
+    """A geodesic's energy, angular momentum and Carter constant, per unit rest mass."""
 
     E: float
     L: float
@@ -114,18 +114,39 @@ class Particle:
         self._latest: tuple[float, MovingPuncture] | None = None
 
     def position(self, t: ArrayLike) -> tuple[Array, Array]:
-        """Return the particle's r in M, and its unwrapped phi, at these times in M."""
+        """Give the particle's radius and azimuth.
+
+        Args:
+            t: The time, in M.
+
+        Returns:
+            r in M, and the unwrapped phi in radians.
+        """
         phase = self._orbit.phase_at(arguments.real("t", t))
         return self._orbit.motion(phase).r, self._sense * self._orbit.elapsed(phase)[1]
 
     def theta(self, t: ArrayLike) -> Array:
-        """Return the particle's polar angle, at these times in M."""
+        """Give the particle's polar angle.
+
+        Args:
+            t: The time, in M.
+
+        Returns:
+            theta, in radians.
+        """
         now = self._orbit.motion(self._orbit.phase_at(arguments.real("t", t)))
         theta: Array = np.arccos(np.tanh(now.s))
         return theta
 
     def four_velocity(self, t: ArrayLike) -> Array:
-        """Return u^a at these times in M. Its last axis has the t, r, theta and phi components, with the index up."""
+        """Give the particle's four-velocity.
+
+        Args:
+            t: The time, in M.
+
+        Returns:
+            u^a, with the index up. Its last axis has the t, r, theta and phi components.
+        """
         now = self._orbit.motion(self._orbit.phase_at(arguments.real("t", t)))
         rates = np.stack([np.ones_like(now.r), now.r_dot, 0.0 - now.s_dot / np.cosh(now.s), now.phi_dot], axis=-1)
         return np.asarray(self._mirror * rates / now.proper_dot[..., None])
@@ -133,9 +154,17 @@ class Particle:
     def singular_field(
         self, t: ArrayLike, r: ArrayLike, theta: ArrayLike, phi: ArrayLike, field: str = "scalar"
     ) -> Array:
-        """Return the Detweiler-Whiting singular field at points near the particle, with any indices last.
+        """Give the Detweiler-Whiting singular field at points near the particle.
 
-        It is Phi if the `field` is "scalar", A_a if "electromagnetic", and the trace-reversed h_ab if "gravitational".
+        Args:
+            t: The time, in M.
+            r: The radius, in M.
+            theta: The polar angle, in radians.
+            phi: The azimuth, in radians.
+            field: "scalar", "electromagnetic" or "gravitational".
+
+        Returns:
+            Phi, A_a or the trace-reversed h_ab, with any indices as the last axes.
         """
         spin = spin_of(field)
         mirror = (np.ones(()), self._mirror, np.outer(self._mirror, self._mirror))[spin]
@@ -152,7 +181,17 @@ class Particle:
         return np.asarray(mirror * np.moveaxis(values, range(spin), range(-spin, 0)))
 
     def puncture(self, t: ArrayLike, r: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> Array:
-        """Return the scalar singular field in a form that is periodic in phi. It is infinite at the particle."""
+        """Give the scalar singular field, in a form that is periodic in phi.
+
+        Args:
+            t: The time, in M.
+            r: The radius, in M.
+            theta: The polar angle, in radians.
+            phi: The azimuth, in radians.
+
+        Returns:
+            The puncture, in q/M. It is infinite at the particle.
+        """
 
         def at(phase: float, x: Array, y: Array, w: Array) -> Array:
             here = (x == 0) & (y == 0) & (w == 0)
@@ -161,7 +200,17 @@ class Particle:
         return self._pointwise(at, t, r, theta, phi)
 
     def puncture_gradient(self, t: ArrayLike, r: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> Array:
-        """Return the puncture's derivatives by t, r, theta and phi, as a last axis. They are NaN at the particle."""
+        """Give the puncture's first derivatives.
+
+        Args:
+            t: The time, in M.
+            r: The radius, in M.
+            theta: The polar angle, in radians.
+            phi: The azimuth, in radians.
+
+        Returns:
+            The derivatives by t, r, theta and phi, as a last axis. They are NaN at the particle.
+        """
 
         def at(phase: float, x: Array, y: Array, w: Array) -> Array:
             here = (x == 0) & (y == 0) & (w == 0)
@@ -170,7 +219,17 @@ class Particle:
         return np.asarray(self._mirror * np.moveaxis(self._pointwise(at, t, r, theta, phi), 0, -1))
 
     def effective_source(self, t: ArrayLike, r: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> Array:
-        """Return minus Box of the puncture, which is Box(Phi - puncture). It vanishes at the particle."""
+        """Give minus Box of the puncture, which is Box(Phi - puncture).
+
+        Args:
+            t: The time, in M.
+            r: The radius, in M.
+            theta: The polar angle, in radians.
+            phi: The azimuth, in radians.
+
+        Returns:
+            The source, in q/M^3. It vanishes at the particle.
+        """
 
         def at(phase: float, x: Array, y: Array, w: Array) -> Array:
             # Very near the particle rounding swamps the source, so its leading power is scaled in from further out.
@@ -182,17 +241,47 @@ class Particle:
         return self._pointwise(at, t, r, theta, phi)
 
     def puncture_mode(self, m: ArrayLike, t: ArrayLike, r: ArrayLike, theta: ArrayLike) -> Array:
-        """Return complex m-modes of the puncture at these points. They are infinite at the particle's r and theta."""
+        """Give m-modes of the puncture.
+
+        Args:
+            m: The azimuthal number, or a list of them.
+            t: The time, in M.
+            r: The radius, in M.
+            theta: The polar angle, in radians.
+
+        Returns:
+            The complex modes, in q/M. They are infinite at the particle's r and theta.
+        """
         return self._modes(MovingPuncture.value, np.inf, m, t, r, theta)
 
     def puncture_gradient_mode(self, m: ArrayLike, t: ArrayLike, r: ArrayLike, theta: ArrayLike) -> Array:
-        """Return complex m-modes of `puncture_gradient` at these points. They are NaN at the particle's r and theta."""
+        """Give m-modes of the puncture's first derivatives.
+
+        Args:
+            m: The azimuthal number, or a list of them.
+            t: The time, in M.
+            r: The radius, in M.
+            theta: The polar angle, in radians.
+
+        Returns:
+            The complex modes, with t, r, theta and phi as a last axis. They are NaN at the particle's r and theta.
+        """
         return np.asarray(
             self._mirror * np.moveaxis(self._modes(MovingPuncture.gradient, np.nan, m, t, r, theta), 0, -1)
         )
 
     def effective_source_mode(self, m: ArrayLike, t: ArrayLike, r: ArrayLike, theta: ArrayLike) -> Array:
-        """Return complex m-modes of the effective source. They are finite and continuous at the particle."""
+        """Give m-modes of the effective source.
+
+        Args:
+            m: The azimuthal number, or a list of them.
+            t: The time, in M.
+            r: The radius, in M.
+            theta: The polar angle, in radians.
+
+        Returns:
+            The complex modes, in q/M^3. They are finite and continuous at the particle.
+        """
 
         def source(puncture: MovingPuncture, x: Array, y: Array, around: Any) -> Array:
             return puncture.source(x, np.where(np.hypot(x / self._gap, y) < _NEAREST, _NEAREST, y), around)

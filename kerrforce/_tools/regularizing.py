@@ -85,8 +85,9 @@ def regularize(
         side: For l-modes, -1 if they are the limit from inside, 1 from outside, and 0 for the mean of both.
         plot: A .png or .pdf file in which to draw the modes.
         force: Whether to replace that file.
-        point: Where on which geodesic, with lengths in M and angles in radians. Give (a, p, e, x, chi, psi), or for an
-            unbound orbit (a, v, b, x, chi), or the four-velocity as (a, E, L, r, rdot, theta, thetadot).
+        point: Keywords that say where on which geodesic, with lengths in M and angles in radians. For a bound orbit
+            they are a, p, e, x, chi and psi, and for an unbound one a, v, b, x and chi. Or give a, and the place and
+            the four-velocity as r, theta, E, L, rdot and thetadot.
 
     Returns:
         The `value` and the `error` of each quantity's sum.

@@ -42,7 +42,7 @@ class Taken(NamedTuple):
 
 @dataclass
 class Evolution:
-    """Its errors are sums over the harmonics, with their weights."""
+    """One block's field, evolved on one set of elements. Its errors are weighted sums over the harmonics."""
 
     problem: Problem
     block: Block

@@ -45,7 +45,7 @@ class Block(NamedTuple):
         return 1 if self.spin else 2
 
     def up_to(self, last: int) -> Array:
-        """Return its values of l, from the lowest to this one."""
+        """Return the block's values of l, from the lowest to this one."""
         return np.arange(lowest_l(self.spin, self.m) + self.parity % self.stride, last + 1, self.stride)
 
     @property
@@ -56,7 +56,7 @@ class Block(NamedTuple):
 
 
 class Harmonics(NamedTuple):
-    """Those that are kept of a block, in order of l. What is left out is a sum of sizes times weights."""
+    """The harmonics that a block keeps, in order of l. What is left out is a sum of sizes times weights."""
 
     l: Array
     k: Array

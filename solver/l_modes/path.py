@@ -53,7 +53,7 @@ class Equator(Value):
         return OnSphere(zeros, zeros + np.pi / 2, zeros, zeros + t_rate, zeros, zeros)
 
     def uniform(self, count: int) -> OnSphere:
-        """Return its place at this many uniform values of q, or at one if all are alike."""
+        """Return the particle's place at this many uniform values of q, or at one if all are alike."""
         return self.at(np.zeros(1))
 
     def smooth_components(self, psi: Array, F_phi: Array, F_theta: Array) -> tuple[Array, ...]:
@@ -121,7 +121,7 @@ class Path(Value):
 
     @property
     def uncut(self) -> Self:
-        """The same period as one step. It is a key for whatever does not depend on the steps."""
+        """This path with its whole period as one step. It is a key for whatever does not depend on the steps."""
         return replace(self, edges=(0, 1))
 
     def _radial(self, reading: Array) -> tuple[Point, Array, Array]:
@@ -189,7 +189,7 @@ class Path(Value):
 
 
 class SteadyPath(Path):
-    """That of an orbit whose radius is constant. It has one step, whose length does not matter."""
+    """The path of an orbit whose radius is constant. It has one step, whose length does not matter."""
 
     steady = True
 

@@ -54,7 +54,7 @@ class HarmonicStepper:
         return field
 
     def step(self, prepared: Prepared, state: Array, delay: float, guess: Array | None, demand: Demand) -> Step | None:
-        """Its error is what the iteration leaves. The step's own is measured later, on the regularized sum."""
+        """Take a step. Its error is what the iteration leaves; the truncation error is measured later, on the sum."""
         arguments = prepared.equations, self.elements.nodes, self.harmonics.coupled, state
         guess = _NO_GUESS if guess is None else guess
         left, corrections, end, change, dense = kernel.solve(*arguments, guess, demand.tolerance, self._memory)

@@ -15,13 +15,16 @@ from .layout import PI, PSI, PSI_R, SIDES
 from .problem import ForceProblem
 
 CAUSES = "grid", "iteration", "settling", "coupling", "harmonics", "rounding"
-"""Those of the errors that a block measures or estimates for itself."""
+"""The causes of error that a block measures or estimates for itself."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Terms:
-    """Its *columns* are the polar phases at which the force is wanted. On an inclined orbit the last two quantities are
-    the gradient along and across the great circle."""
+    """What some blocks add to the force and the fluxes, for each l.
+
+    Its *columns* are the polar phases at which the force is wanted. On an inclined orbit the last two quantities are
+    the gradient along and across the great circle.
+    """
 
     l: Array
     force: Array  # the retarded field's, as the mean of both sides: [l, step, point, column, quantity]

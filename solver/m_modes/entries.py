@@ -132,7 +132,7 @@ class TorusEntries(Entries):
         return double_fourier.highest(f.reshape(*self._shape, *f.shape[1:]))[:, None]
 
     def together(self, steps: int, place: int) -> range:
-        """These are the same step of several strands, since those share the costly half of the interpolation."""
+        """Return the same step of several strands, since those share the costly half of the interpolation."""
         per_strand = steps // self.sampling.clock.count
         if per_strand == steps:
             return super().together(steps, place)

@@ -23,7 +23,7 @@ _PSI, _PSI_R, _PSI_S, _PSI_RR, _PSI_RS, _POLAR = range(6)
 
 
 class Points(NamedTuple):
-    """Those of a worldtube."""
+    """The grid points of a worldtube."""
 
     node: Array  # radial
     y: Array

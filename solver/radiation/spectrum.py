@@ -65,7 +65,7 @@ def last_n(path: Path, m: int, k: Array) -> int:
 
 
 class Spectrum:
-    """It takes a block's readings[step, point, harmonic, reading]. `precision` is relative to the largest amplitude."""
+    """The frequencies in a block's readings[step, point, harmonic, reading], to a `precision` of the strongest."""
 
     def __init__(
         self, path: Path, block: Block, harmonics: Harmonics, readings: Array, last_n: int, precision: float

@@ -21,7 +21,7 @@ _PSI = (np.arange(16) + 0.5) * np.pi / 16  # enough for a mean over the polar mo
 
 
 class Frequencies(NamedTuple):
-    """They are by t. An unstable circular orbit has no radial one, and gets 0."""
+    """An orbit's mean frequencies, by t. An unstable circular orbit has no radial one, and gets 0."""
 
     phi: float
     theta: float

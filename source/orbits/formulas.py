@@ -18,7 +18,7 @@ Number = Any  # a float, an array, or for `constants` a Decimal
 
 
 class Constants(NamedTuple):
-    """Those of a bound orbit, for unit rest mass."""
+    """The constants of motion of a bound orbit, for unit rest mass."""
 
     E: Number
     L: Number

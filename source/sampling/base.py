@@ -25,7 +25,10 @@ def pace(now: Motion) -> Array:
 
 @dataclass(frozen=True)
 class Clock(Value, ABC):
-    """It reads 0 at periapsis, and advances by 2 pi in a *period*: one repetition of the field, or a whole passage."""
+    """A label for the moments of an orbit. It reads 0 at periapsis, and advances by 2 pi in a *period*.
+
+    A period is one repetition of the field, or the whole of an unbound passage.
+    """
 
     orbit: Any  # an `Orbit` of the kind that the clock is for
 

@@ -10,7 +10,7 @@ _NUMBERS_AT_ONCE = 2_000_000  # which bounds the memory of `interpolate`
 
 
 def weights(count: int, angles: Array) -> Array:
-    """Those that interpolate `count` uniform samples: [..., sample]."""
+    """Return the weights[..., sample] that interpolate `count` uniform samples to these angles."""
     return np.asarray(fft.irfft(np.exp(-1j * np.multiply.outer(angles, np.arange(count // 2 + 1))), count))
 
 

@@ -39,7 +39,7 @@ def refine(f: Array, count: int) -> Array:
 
 
 def spline_coefficients(f: Array, degree: int) -> Array:
-    """Those of the B-spline that has the same harmonics as these real samples."""
+    """Return the coefficients of the B-spline that has the same harmonics as these real samples."""
     response = np.sinc(fft.rfftfreq(len(f))) ** (degree + 1)
     return np.asarray(fft.irfft(fft.rfft(f.T) / response, len(f)).T)
 
@@ -86,7 +86,7 @@ def highest(f: Array) -> Array:
 
 
 def _sizes(f: Array) -> Array:
-    """Those of the harmonics 0, 1, ... of an odd number of samples. Each is the largest along the second axis."""
+    """Return the sizes of the harmonics 0, 1, ... of an odd number of samples, at their largest along axis 1."""
     spectrum, k = abs(fft.fft(f, axis=0, norm="forward")).max(axis=1), np.arange(len(f) // 2 + 1)
     return np.asarray((spectrum[k] + spectrum[-k]) / 2)
 

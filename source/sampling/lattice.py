@@ -70,7 +70,7 @@ class Lattice(Sampling):
 
     @remembered
     def weights(self, count: int) -> Array:
-        """They hold for values that are even under reflection."""
+        """Return the weights of a mean over t, for values that are even under reflection in the equator."""
         psi_rate = self.clock.orbit.point_at(*self.phases(count).values())[2]
         time = self.clock.phase(self.readings(count))[1] / (self.motion(count).clock_dot * psi_rate)
         return np.asarray(time / time.sum())
@@ -97,7 +97,7 @@ class Lattice(Sampling):
         return fourier.highest(self._rows(f)).reshape(f.shape)
 
     def unresolved(self, f: Array) -> Array:
-        """This is what more rows would show."""
+        """Estimate the part of f that only more rows would show."""
         return fourier.unresolved(self._rows(f)).reshape(f.shape)
 
     def missed_across(self, force: Array) -> Array:
@@ -108,7 +108,7 @@ class Lattice(Sampling):
 
 @dataclass(frozen=True)
 class ForceLattice(Lattice):
-    """The same for Boyer-Lindquist components. With `sense` -1, F_phi is that of the orbit's mirror image."""
+    """A lattice of Boyer-Lindquist components of the force. With `sense` -1, F_phi is the mirror image's."""
 
     sense: float = 1
 

@@ -69,7 +69,7 @@ class Periodic(Sampling):
 
     @remembered
     def weights(self, count: int) -> Array:
-        """They give the mean of the values' Fourier series, even if dt/d(reading) is much sharper than that."""
+        """Return the weights of a mean over t. They hold for a Fourier series, however sharp dt/d(reading) is."""
         rate = 1 / self.clock.motion(self.readings(max(_FINE, 2 * count))).clock_dot
         weights = np.fft.irfft(np.fft.rfft(rate)[: count // 2 + 1], count)
         return np.asarray(weights / weights.sum())

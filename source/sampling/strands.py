@@ -42,7 +42,7 @@ class Angles:
 
     @property
     def _frequency(self) -> float:
-        """That of the radial angle, in Mino time."""
+        """The frequency of the radial angle, in Mino time."""
         return 2 * np.pi / float(self.orbit.radial(None).whole[0])
 
     def radial(self, chi: ArrayLike) -> Array:

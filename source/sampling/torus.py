@@ -77,7 +77,7 @@ class Torus(Sampling):
         return np.broadcast_to(double_fourier.highest(self.grid(f).swapaxes(0, 1)).sum(axis=0), f.shape)
 
     def unresolved(self, f: Array) -> Array:
-        """This is what more samples along each strand would show."""
+        """Estimate the part of f that only more samples along each strand would show."""
         return np.broadcast_to(_along_q(fourier.unresolved, self.grid(f)).max(axis=(0, 1)), f.shape)
 
     def missed_across(self, force: Array) -> Array:
@@ -86,7 +86,7 @@ class Torus(Sampling):
 
     @remembered
     def weights(self, count: int) -> Array:
-        """They hold for values that are even under reflection."""
+        """Return the weights of a mean over t, for values that are even under reflection in the equator."""
         time = 1 / self.clock.motion(self.readings(count)).clock_dot
         return np.asarray(time / time.sum())
 

@@ -270,3 +270,12 @@ def test_fast_emri_waveforms_makes_a_waveform_and_refuses_what_the_table_lacks()
         EMRIInspiral(func=equations)(1e6, 10.0, 0.9, 10.0, 0.8, 1.0, 0.1)
     with pytest.raises(kerrforce.InputError, match="Give one: the charge"):
         EMRIInspiral(func=equations)(1e6, 10.0, 0.9, 10.0, 0.5, 1.0, 0.1, 0.2)
+
+
+def test_fast_emri_waveforms_forgets_the_sense_of_the_last_orbit():
+    pytest.importorskip("few")
+    equations = kerrforce.few.trajectory()()
+    for x in 1, -1:
+        equations.add_fixed_parameters(1e6, 10.0, 0.9, [0.0])
+        p_rate = equations.evaluate_rhs(np.array([12, 0.3, x, 0, 0, 0]))[0]
+        assert_allclose(p_rate, kerrforce.load_table().gravitational(0.9, 12, 0.3, x).p, rtol=1e-12)

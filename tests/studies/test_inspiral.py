@@ -169,6 +169,8 @@ def test_the_command(cli, table, tmp_path):
     assert done.json["end"] == expected.to_xarray().attrs["end"] == "least p"
     with (tmp_path / "<b>/inspiral.csv").open() as file:
         assert [float(row["phi"]) for row in csv.DictReader(file)] == done.json["phi"]
+    assert done.json["dephasing"] == expected.dephasing.tolist()
+    assert done.json["units"]["dephasing"] == "rad"
     page = (tmp_path / "<b>/report.html").read_text()
     assert page.count("<img") == 2
     assert "Second-order fluxes" in page

@@ -119,7 +119,7 @@ class Budget:
         return bound
 
     def modes_left_out_but_for_noise(self) -> Array:
-        """Return that part of the budget, less the share of it that may be only the errors of the last modes."""
+        """Return the error from ending the sum over l, less what may be only the errors of the last modes."""
         last = self._at_points.remainder(self.tail)[-1]
         noise = self.noise[-1] + self.everywhere(_last_terms(last)) + self.parts["rounding"] / (self.l_max + 1)
         size = abs(self.sum.remainder(self.tail)[-RECENT:]).max(axis=(0, 1))

@@ -146,7 +146,7 @@ class Unbound(Recipe):
         return Passage(self.clock)
 
     def shown_phases(self, rows: int, columns: int) -> dict[str, Array]:
-        """They are in the order of time, and symmetric about periapsis."""
+        """Return the points that a result shows, in the order of time and symmetric about periapsis."""
         return dict(self.clock.phases(splines.in_time(splines.uniform_phases(rows))[:-1]))
 
 

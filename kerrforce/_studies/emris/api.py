@@ -7,7 +7,7 @@ from kerrforce._basics import arguments
 
 from ..inspirals.inspiral import SAMPLES, checked_samples
 from ..rates.table import RateTable
-from ..table import load_table
+from ..table import Table, load_table
 from . import report
 from .emri import Emri
 from .system import System
@@ -40,7 +40,7 @@ def emri(
         charge: The body's scalar charge over its mass, q/mu.
         years: How long to follow it, in Julian years. Negative ones go back in time. Left out, until the table's edge.
         table: A table of mean rates, or its path. Left out, the equatorial one that ships with the package.
-        samples: How many uniform times to give.
+        samples: The number of evenly spaced times in the result.
         out: A folder for emri.csv and report.html. Left out, nothing is written.
         force: Whether to replace another inspiral in that folder.
 
@@ -62,9 +62,10 @@ def emri(
 
 def table_of_rates(table: Any) -> RateTable:
     """Return the table that an argument stands for: itself, the one at its path, or for None the shipped one."""
-    found = (
-        table if hasattr(table, "margin") else load_table(table if table is None else arguments.path("table", table))
-    )
+    if isinstance(table, Table | RateTable):
+        found = table
+    else:
+        found = load_table(None if table is None else arguments.path("table", table))
     if not isinstance(found, RateTable):
         remedy = (
             'It holds the force, for `Table.inspiral`. Leave it out, or make one with holds = "rates" under [table]'

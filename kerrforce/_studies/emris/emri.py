@@ -14,7 +14,7 @@ from kerrforce.source.errors import InputError
 
 from .figures import FIGURES
 from .system import SECONDS_IN_A_YEAR, System
-from .track import Track
+from .track import Trajectory
 
 UNITS = {"t": "s", "p": "M", "e": "1", "x": "1"} | {f"f_{name}": "Hz" for name in ("phi", "theta", "r")}
 UNITS |= dict.fromkeys(["Phi_phi", "Phi_theta", "Phi_r", "dephasing"], "rad")
@@ -57,11 +57,13 @@ class Emri:
         self.t, self.p, self.e, self.x, *rest = (column.copy() for column in self._columns.values())
         self.f_phi, self.f_theta, self.f_r, self.Phi_phi, self.Phi_theta, self.Phi_r, self.dephasing = rest
 
-    def _tracks(self, last: float, bias: Array) -> tuple[Track, Track]:
-        """Return those of the charged body and of the uncharged one, with this bias in the table's rates."""
+    def _tracks(self, last: float, bias: Array) -> tuple[Trajectory, Trajectory]:
+        """Return the tracks of the charged body and of the uncharged one, with this bias in the table's rates."""
         system = self._system
-        charged = Track(system.radiation(system.charge, bias), system.start, last)
-        return charged, Track(system.radiation(0, bias), system.start, charged.duration) if system.charge else charged
+        charged = Trajectory(system.radiation(system.charge, bias), system.start, last)
+        if not system.charge:
+            return charged, charged
+        return charged, Trajectory(system.radiation(0, bias), system.start, charged.duration)
 
     def _at(self, times: Array) -> dict[str, Array]:
         """Return the columns at some times in M^2/mu, in physical units and for the orbit as the user gave it."""
@@ -99,12 +101,16 @@ class Emri:
 
     @property
     def dephasing_error(self) -> float:
-        """The same for the `dephasing`, in which most of it cancels."""
+        """The most that the table's error moves `dephasing` at the last time, in radians."""
         return self._errors[1]
 
     @property
     def resonances(self) -> list[Resonance]:
-        """The low-order ones that it crosses, in order. Only an orbit that is inclined and eccentric feels them."""
+        """The low-order resonances that it crosses, in order. Only an inclined and eccentric orbit feels them."""
+        return list(self._resonances)
+
+    @functools.cached_property
+    def _resonances(self) -> list[Resonance]:
         track, (_, e, x), found = self._charged, self._system.start, []
         for radial, polar in _RESONANCES if e and abs(x) < 1 else ():
             times = track.crossings(lambda times, ratio=radial / polar: track.frequency_ratio(times) - ratio)  # type: ignore[misc]
@@ -146,7 +152,15 @@ class Emri:
         return xarray.Dataset(columns, attrs=settings | self._facts() | {"notes": " ".join(self.notes)})
 
     def plot(self, figure: str = "track", ax: Axes | None = None) -> Axes:
-        """Draw "p", "e", "x", "frequencies", "track" or "dephasing", on the given axes or on new ones. Return them."""
+        """Draw one of the report's figures.
+
+        Args:
+            figure: "p", "e", "x", "frequencies", "track" or "dephasing".
+            ax: Matplotlib axes. Left out, new ones.
+
+        Returns:
+            The axes that were drawn on.
+        """
         draw = FIGURES[arguments.word("figure", figure, FIGURES)].draw
         draw(self, ax := given_or_new(ax))
         return ax

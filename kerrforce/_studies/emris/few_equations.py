@@ -12,7 +12,7 @@ from kerrforce.source.errors import InputError
 from ..rates.geodesics import frequencies
 from ..rates.surface import place
 from ..rates.table import RateTable, shipped
-from .panels import element_rates, rooms
+from .panels import RadiationReaction, element_rates, rooms
 from .system import radiation_of
 
 _REACH = 1.02  # on the table's cube. FEW must step past an edge to find it, and shortens a step that goes further
@@ -52,21 +52,25 @@ class ScalarCharge(ODEBase):  # type: ignore[misc]
     def isvalid_pex(self, p: float = 20, e: float = 0, x: float = 1, a: float = 0, **buffers: Any) -> None:
         """FEW calls this before each trajectory. It refuses a start outside the table."""
         least = float(self.table().least_p(a, e, x))
-        self._sense = float(self.table()._stored(a, max(p, least) if p > least - _SPARE else p, e, x)[0])
+        self.table()._stored(a, max(p, least) if p > least - _SPARE else p, e, x)
 
     def add_fixed_parameters(self, m1: float, m2: float, a: float, additional_args: Any = None) -> None:
         extra = np.ravel(0.0 if additional_args is None else additional_args).astype(float)
         if len(extra) != 1 or not np.isfinite(extra[0]):
             raise InputError(f"The additional arguments {extra.tolist()} cannot be used. Give one: the charge, q/mu.")
         super().add_fixed_parameters(m1, m2, a, extra)
-        self._charge, self._by_sense = extra[0], dict[float, Any]()
+        self._charge = extra[0]
+        self._radiation: RadiationReaction | None = None
 
-    def _stored(self, y: Array) -> tuple[Any, Array]:
-        """Return the table's radiation, and (p, e, x) as the table has them."""
-        sense = getattr(self, "_sense", None) or float(self.table()._stored(self.a, *y[:3])[0])
-        if sense not in self._by_sense:
-            self._sense, self._by_sense[sense] = sense, radiation_of(self.table(), float(sense * self.a), self._charge)
-        return self._by_sense[sense], y[:3] * np.array([1, 1, sense])
+    def _stored(self, y: Array) -> tuple[RadiationReaction, Array]:
+        """Return the table's radiation, and (p, e, x) as the table has them.
+
+        FEW fixes the spin but not x, so a trajectory's first point settles whether the table has its mirror image.
+        """
+        if self._radiation is None:
+            self._sense = float(self.table()._region.senses(np.array(self.a), np.array(y[2])))
+            self._radiation = radiation_of(self.table(), self._sense * self.a, self._charge)
+        return self._radiation, y[:3] * np.array([1, 1, self._sense])
 
     def distance_to_outer_boundary(self, y: Array) -> float:
         """Return the distance to the nearest edge that an orbit may meet on its way back in time."""

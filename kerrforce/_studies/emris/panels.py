@@ -40,8 +40,8 @@ _OVERSHOOT, _SHORTEST = 1.1, 1e-3  # a panel reaches this far past the next edge
 _NUDGE = 1e-7  # of the longest panel, for the rate at which the edges approach
 
 
-class Radiation(NamedTuple):
-    """What drives a body."""
+class RadiationReaction(NamedTuple):
+    """The mean rates that drive one body round one hole."""
 
     frame: Frame  # of the table
     coefficients: Array
@@ -51,8 +51,8 @@ class Radiation(NamedTuple):
 
 
 @compiled
-def element_rates(radiation: Radiation, p: float, e: float, x: float) -> Array:
-    """Return those of p, e and x."""
+def element_rates(radiation: RadiationReaction, p: float, e: float, x: float) -> Array:
+    """Return the mean dp/dt, de/dt and dx/dt under both fields, for t in M^2/mu."""
     rates, scales = rates_and_scales(radiation.frame, radiation.coefficients, radiation.a, p, e, x)
     total = np.zeros(3)
     for field in range(2):
@@ -84,7 +84,7 @@ def rooms(frame: Frame, a: float, elements: Array) -> Array:
 
 
 @compiled
-def longest_panel(radiation: Radiation, start: Array, direction: float) -> float:
+def longest_panel(radiation: RadiationReaction, start: Array, direction: float) -> float:
     """Return a length that keeps clear of the separatrix and of e = 1, and does not go far past the table's edge."""
     (p, e, x), frame = start, radiation.frame
     rates, gap = element_rates(radiation, p, e, x), p - separatrix(radiation.a, e, x)
@@ -100,7 +100,7 @@ def longest_panel(radiation: Radiation, start: Array, direction: float) -> float
 
 
 @compiled
-def panel(radiation: Radiation, start: Array, length: float) -> Array:
+def panel(radiation: RadiationReaction, start: Array, length: float) -> Array:
     """Return the columns at the nodes, given those at the first. They are NaN if the panel is too long."""
     columns, rates = np.full((len(NODES), COLUMNS), np.nan), np.empty((len(NODES), 3))
     first, sizes = start[:3], np.array([start[0], start[1] + TINY, 1.0])

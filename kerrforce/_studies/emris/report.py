@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from kerrforce._report.page import filled
-from kerrforce._report.summary import Table, with_error
+from kerrforce._report.summary import TextTable, with_error
 from kerrforce._version import VERSION
 
 from ..inspirals.report import embedded_figures, write_files
@@ -23,7 +23,7 @@ def title(emri: Emri) -> str:
     return f"Inspiral of {system.mu:g} into {system.M:g} solar masses: {start}, with q/mu = {system.charge:g}"
 
 
-def tables(emri: Emri) -> list[Table]:
+def tables(emri: Emri) -> list[TextTable]:
     """Return the answer, and then some of the samples."""
     columns, years = emri._columns, emri._columns["t"] / SECONDS_IN_A_YEAR
     errors = {"dephasing": emri.dephasing_error, "Phi_phi": emri.phase_error}
@@ -36,13 +36,13 @@ def tables(emri: Emri) -> list[Table]:
     rows = np.unique(np.linspace(0, len(years) - 1, _ROWS).round().astype(int))
     cells = [[format(values[row], style) for values, style in shown.values()] for row in rows]
     return [
-        Table(f"After {years[-1]:.6g} years, with the table's error", ["phase", "in radians"], answer),
-        Table(f"It ended at the {emri.end}", list(shown), cells),
+        TextTable(f"After {years[-1]:.6g} years, with the table's error", ["phase", "in radians"], answer),
+        TextTable(f"It ended at the {emri.end}", list(shown), cells),
     ]
 
 
 def write(emri: Emri, folder: Path, force: bool) -> None:
-    """The same inspiral may be written again. Another is not replaced without `force`."""
+    """Write an inspiral's table and report. Those of a different inspiral are replaced only with `force`."""
     system = emri._system
     varies = {"dephasing": system.charge, "e": system.e, "track": system.e, "x": abs(system.x) < 1}
     figures = {name: figure for name, figure in FIGURES.items() if varies.get(name, True)}

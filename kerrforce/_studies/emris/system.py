@@ -13,7 +13,7 @@ from kerrforce.source.errors import InputError
 
 from ..rates.surface import at_one_spin
 from ..rates.table import RateTable
-from .panels import Radiation
+from .panels import RadiationReaction
 
 SECONDS_IN_A_YEAR = 365.25 * 86400  # Julian
 SECONDS_IN_A_SOLAR_MASS = 1.3271244e20 / 299792458**3  # from the IAU's nominal GM of the Sun (2015, Resolution B3)
@@ -48,7 +48,7 @@ class System:
 
     @property
     def ratio(self) -> float:
-        """That of the masses."""
+        """The mass ratio, mu/M."""
         return self.mu / self.M
 
     @property
@@ -67,7 +67,7 @@ class System:
 
     @property
     def sense(self) -> float:
-        """It is -1 if the table has the orbit's mirror image."""
+        """The sense of the orbit: 1 if the table has the orbit itself, and -1 if it has the mirror image."""
         return float(self._stored[0])
 
     @property
@@ -81,10 +81,10 @@ class System:
         return np.array(self.table.error)
 
     @functools.cached_property
-    def _gravity(self) -> Radiation:
+    def _gravity(self) -> RadiationReaction:
         return radiation_of(self.table, float(self._stored[1][0]), 0)
 
-    def radiation(self, charge: float, bias: Array) -> Radiation:
+    def radiation(self, charge: float, bias: Array) -> RadiationReaction:
         """Return what drives a body with this charge, if the table's rates have this relative bias[field, element]."""
         return self._gravity._replace(strengths=np.array([charge**2, 1.0]), bias=bias)
 
@@ -94,11 +94,11 @@ class System:
         return {name: getattr(self, name) for name in ("M", "mu", "a", "p", "e", "x", "charge", "years")}
 
 
-def radiation_of(table: RateTable, a: float, charge: float) -> Radiation:
+def radiation_of(table: RateTable, a: float, charge: float) -> RadiationReaction:
     """Return what drives a body with this q/mu, round a hole with a spin that the table has."""
     frame = table._region.frame
     coefficients = at_one_spin(frame, table._fit.coefficients, a)
-    return Radiation(frame, coefficients, a, np.array([charge**2, 1.0]), np.zeros(coefficients.shape[-2:]))
+    return RadiationReaction(frame, coefficients, a, np.array([charge**2, 1.0]), np.zeros(coefficients.shape[-2:]))
 
 
 def refuse_fixed_elements(table: RateTable) -> None:

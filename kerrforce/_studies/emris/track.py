@@ -10,22 +10,22 @@ from kerrforce.source.arrays import TINY, Array
 from kerrforce.source.errors import NotFinite
 
 from . import panels
-from .panels import COLUMNS, EDGES, ELEMENTS, FREQUENCIES, NODES, PHASES, Radiation
+from .panels import COLUMNS, EDGES, ELEMENTS, FREQUENCIES, NODES, PHASES, RadiationReaction
 
 _ROUNDING = 1e-12  # an orbit has crossed an edge once it is this far past it
 _MOST_HALVINGS = 30
 _PRECESSION, _POLAR = 0, 1  # among the frequencies, and among the phases
 
 
-class Track:
-    """It starts from (p, e, x) at the time 0, and ends at the time `last`, which may be negative or infinite.
+class Trajectory:
+    """An inspiral's elements and phases, from (p, e, x) at the time 0 to `last`, which may be negative or infinite.
 
     Attributes:
         duration: The time at which it ended, in M^2/mu.
         end: "duration", or the edge that it met.
     """
 
-    def __init__(self, radiation: Radiation, elements: Array, last: float) -> None:
+    def __init__(self, radiation: RadiationReaction, elements: Array, last: float) -> None:
         self._sense = -1.0 if elements[2] < 0 else 1.0
         direction, start = math.copysign(1, last), np.concatenate([elements, np.zeros(COLUMNS - len(elements))])
         allowance = _ROUNDING - np.minimum(panels.rooms(radiation.frame, radiation.a, elements[None]), 0)
@@ -78,8 +78,8 @@ class Track:
         return [_root(lambda time: function(np.array([time]))[0], nodes[n], nodes[n + 1]) for n in changes]
 
 
-def _next_panel(radiation: Radiation, start: Array, direction: float, time_left: float) -> tuple[float, Array]:
-    """Return its length and its columns."""
+def _next_panel(radiation: RadiationReaction, start: Array, direction: float, time_left: float) -> tuple[float, Array]:
+    """Return the length and the columns of the panel that begins at `start`."""
     length = panels.longest_panel(radiation, start[ELEMENTS], direction)
     if 0 < time_left < abs(length):
         length = direction * time_left

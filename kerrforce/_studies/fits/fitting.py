@@ -52,7 +52,7 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class TableFit:
-    """Its region's orbits move towards larger phi. With `sense` -1 the force is the user's, on their mirror images."""
+    """The force fitted over orbits that move towards larger phi. With `sense` -1, the user's mirror them."""
 
     region: Region
     coefficients: Array
@@ -70,7 +70,7 @@ class TableFit:
 
 
 def _ringing_time(a: float) -> float:
-    """That of the slowest quasinormal mode. Near the extreme spin it is two over the surface gravity."""
+    """Return the damping time of the slowest quasinormal mode. Near the extreme spin it is 2/(surface gravity)."""
     surface_gravity = math.sqrt(1 - a * a) / (2 * horizon(a))
     return math.hypot(_SCHWARZSCHILD_RINGING, 2 / surface_gravity)
 

@@ -46,7 +46,7 @@ def leja_points(sizes: Array, candidates: Sequence[int]) -> Array:
 
 
 def expected_sizes(region: Region, smoother: float = 1.0) -> Array:
-    """Those of the Chebyshev terms of the force, or of a part of it that is smoother: [degree in s, degree in u]."""
+    """Return the likely sizes[degree in s, degree in u] of the Chebyshev terms of the force, or of a smoother part."""
     in_s, in_u = (min(e_folds, _SMOOTHEST) * np.arange(DEGREE + 1) for e_folds in region.smoothness)
     sizes = np.exp(-smoother * np.hypot(in_s[:, None], in_u))
     sizes[:, 1:] *= not region.has_one_e

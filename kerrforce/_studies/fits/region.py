@@ -71,7 +71,7 @@ class Region:
         return min(max(p, least), self.p[1]), e
 
     def gaps(self, e: Array | float) -> tuple[Array, Array]:
-        """Those at s = -1 and 1."""
+        """Return the distances in p from the separatrix to the inner and the outer edge, where s is -1 and 1."""
         limit = np.asarray(self.separatrix(e), float)
         return np.full_like(limit, self.margin) if self.follows_margin else self.p[0] - limit, self.p[1] - limit
 

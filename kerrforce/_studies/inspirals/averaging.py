@@ -65,7 +65,7 @@ class _Geodesics:
         return np.asarray(np.vecdot(f, self._weights)[..., None])
 
     def slope(self, rate: Array) -> Array:
-        """That of its swing, by chi."""
+        """Return the derivative by chi of the oscillation that a rate causes."""
         return np.asarray((rate - self.mean(rate)) * self._time)
 
     def swing(self, rate: Array) -> Array:
@@ -89,7 +89,7 @@ def phases_for(fit: TableFit) -> int:
 
 
 def mean_rates(drive: Drive, p: Array, e: Array, phases: int) -> Array:
-    """Those of p and e at leading order, from the force alone."""
+    """Return the mean rates of p and e at leading order, from the force alone."""
     free, forced = drive.rates_round(p, e, phases, [True])
     return _Geodesics(free[0]).mean(forced[:2])[..., 0, 0]
 

@@ -56,5 +56,5 @@ class Drive:
 
 
 def _dissipative(forwards: Array, backwards: Array) -> Array:
-    """Return that part of the force[orbit, quantity, phase], given the whole of it at chi and at -chi."""
+    """Return the dissipative part of the force[orbit, quantity, phase], given the force at chi and at -chi."""
     return np.asarray((forwards - backwards * TIME_REVERSAL[:4, None]) / 2)

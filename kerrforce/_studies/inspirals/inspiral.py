@@ -55,6 +55,9 @@ class Inspiral:
         omega_phi: The mean azimuthal frequency of the osculating geodesic. `omega_theta` and `omega_r` are the others.
         dephasing: What the conservative force alone does to the phase: the mean phi with it less that without it, from
             the same start. For the whole effect of a charge, see `kerrforce.emri`.
+        end: "duration", or the edge of the table that was met.
+        method: As it was given, like `ratio`, `gravity` and `conservative`.
+        notes: Warnings that should travel with the numbers.
     """
 
     def __init__(self, drive: Drive, phases: int, start: Start) -> None:
@@ -111,9 +114,9 @@ class Inspiral:
         return track
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        columns = {name: column.tolist() for name, column in self._columns.items() if name != "dephasing"}
-        return columns | self._facts() | {"notes": list(self.notes)}
+        """Return what `--json` prints."""
+        columns = {name: column.tolist() for name, column in self._columns.items()}
+        return columns | self._facts() | {"units": dict(UNITS), "notes": list(self.notes)}
 
     def _facts(self) -> dict[str, Any]:
         orbit = {"a": self._region.a * self._sense + 0.0, "x": self._sense}
@@ -130,7 +133,15 @@ class Inspiral:
         return xarray.Dataset(columns, attrs=self._facts() | {"conservative": int(self.conservative)})
 
     def plot(self, figure: str = "track", ax: Axes | None = None) -> Axes:
-        """Draw "track" or "dephasing", on the given axes or on new ones."""
+        """Draw one of the report's figures.
+
+        Args:
+            figure: "track" or "dephasing".
+            ax: Matplotlib axes. Left out, new ones.
+
+        Returns:
+            The axes that were drawn on.
+        """
         draw = FIGURES[arguments.word("figure", figure, FIGURES)].draw
         draw(self, ax := given_or_new(ax))
         return ax

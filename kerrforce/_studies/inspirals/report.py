@@ -12,7 +12,7 @@ import numpy as np
 from kerrforce._basics.files import csv_text, make_folder, refuse_to_overwrite, write_file
 from kerrforce._report.drawing import DPI, Figure, drawn, new_axes, rendered
 from kerrforce._report.page import embedded, filled
-from kerrforce._report.summary import Table
+from kerrforce._report.summary import TextTable
 from kerrforce._version import VERSION
 from kerrforce.source.arrays import Array
 
@@ -24,14 +24,14 @@ from .inspiral import Inspiral
 PAGE, COLUMNS = "report.html", "inspiral.csv"
 
 
-def summary(inspiral: Inspiral, rows: int = 5) -> Table:
+def summary(inspiral: Inspiral, rows: int = 5) -> TextTable:
     """Some of its samples."""
     shown = np.unique(np.linspace(0, len(inspiral.t) - 1, rows).round().astype(int))
     cells = [
         [f"{inspiral.t[i]:.8g}", f"{inspiral.p[i]:.7f}", f"{inspiral.e[i]:.7f}", f"{inspiral.phi[i]:z.4f}"]
         for i in shown
     ]
-    return Table(f"It ended at the {inspiral.end}", ["t", "p", "e", "phi"], cells)
+    return TextTable(f"It ended at the {inspiral.end}", ["t", "p", "e", "phi"], cells)
 
 
 def title(inspiral: Inspiral) -> str:

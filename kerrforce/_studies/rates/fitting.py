@@ -50,7 +50,7 @@ class RateSample(NamedTuple):
 
     @property
     def shapes(self) -> Array:
-        """Those that vanish with their rates, on a circular or an equatorial orbit, are given as 0."""
+        """The smooth functions that are fitted. One whose rate vanishes, as e's does on a circle, is given as 0."""
         shapes = np.divide(self.rates, self.units, out=np.zeros_like(self.rates), where=self.units != 0)
         shapes[:, 0] = np.log(self.rates[:, 0] / surface.units(*self.orbit)[:, 0])
         return np.asarray(shapes)

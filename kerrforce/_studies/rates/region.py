@@ -47,7 +47,7 @@ class RateRegion:
 
     @functools.cached_property
     def _widest_separatrix(self) -> tuple[float, float, float, float]:
-        """Its p, and the a, e and x at which it lies. Without a positive x, a tilt makes it narrower."""
+        """The greatest p of the separatrix in the region, and the a, e and x at which it has that value."""
         tilts = np.linspace(*self.x, 9).tolist()
         return max((separatrix(a, e, x), a, e, x) for a, e, x in itertools.product(self.a, self.e, tilts))
 

@@ -60,24 +60,30 @@ class RateTable:
         self.error = RateErrors(*(ElementRates(*errors) for errors in contents.error.tolist()))
 
     def scalar(self, a: ArrayLike, p: ArrayLike, e: ArrayLike, x: ArrayLike = 1.0) -> ElementRates[Array]:
-        """Return the mean dp/dt, de/dt and dx/dt under scalar radiation, for q^2/(mu M) = 1. Arrays broadcast.
+        """Give the mean rates under scalar radiation, for q^2/(mu M) = 1. Arrays broadcast.
 
         Args:
             a: The spin, in M.
             p: The semi-latus rectum, in M.
             e: The eccentricity.
             x: The cosine of the inclination.
+
+        Returns:
+            The mean dp/dt, de/dt and dx/dt, as `p`, `e` and `x`, with t in M.
         """
         return self._rates("scalar", a, p, e, x)
 
     def gravitational(self, a: ArrayLike, p: ArrayLike, e: ArrayLike, x: ArrayLike = 1.0) -> ElementRates[Array]:
-        """Return the mean dp/dt, de/dt and dx/dt under gravitational radiation, for mu/M = 1. Arrays broadcast.
+        """Give the mean rates under gravitational radiation, for mu/M = 1. Arrays broadcast.
 
         Args:
             a: The spin, in M.
             p: The semi-latus rectum, in M.
             e: The eccentricity.
             x: The cosine of the inclination.
+
+        Returns:
+            The mean dp/dt, de/dt and dx/dt, as `p`, `e` and `x`, with t in M.
         """
         return self._rates("gravitational", a, p, e, x)
 
@@ -96,7 +102,16 @@ class RateTable:
         return senses, (a, p, np.clip(e, *self._region.e), x)
 
     def least_p(self, a: ArrayLike, e: ArrayLike, x: ArrayLike = 1.0) -> Array:
-        """Return the inner edge of the region, in M, at these spins, eccentricities and inclinations."""
+        """Give the inner edge of the region. Arrays broadcast.
+
+        Args:
+            a: The spin, in M.
+            e: The eccentricity.
+            x: The cosine of the inclination.
+
+        Returns:
+            The least semi-latus rectum that the table has there, in M.
+        """
         _, (a, _, e, x) = self._stored(a, self._region.p[1], e, x)
         return self._region.least_p(a, e, x)[()]
 

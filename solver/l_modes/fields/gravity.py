@@ -3,7 +3,7 @@
 The sign of psi_4 is that of the signature (-+++), as in pybhpt: far away it is minus half of d^2 h/dt^2.
 
 The equation, its source and the fluxes are those of Teukolsky, Astrophys. J. 185, 635 (1973), and of Teukolsky and
-Press, Astrophys. J. 193, 443 (1974). docs/fluxes.md writes them out in the form that is used here.
+Press, Astrophys. J. 193, 443 (1974). docs/flux-method.md writes them out in the form that is used here.
 """
 
 import functools
@@ -27,7 +27,7 @@ _VALUES_AT_ONCE = 50_000  # of one coefficient of the source, so that they stay 
 
 @dataclass(frozen=True)
 class Gravity:
-    """It is a `Field`. The parts of its source are the entries of a table, at uniform readings of the orbit's clock."""
+    """The `Field` of spin -2. The parts of its source are tabulated, at uniform readings of the orbit's clock."""
 
     spin = -2
 
@@ -104,7 +104,7 @@ class _Source:
         return np.concatenate([self._without_time_derivatives(self._coefficients(*group)) for group in groups])
 
     def _coefficients(self, S: Array, LS: Array, LLS: Array) -> dict[str, Array]:
-        """Return those of the derivatives of v/r, by name, given a harmonic with its spin raised 0, 1 and 2 times."""
+        """Return the coefficients of the derivatives of v/r, given a harmonic with its spin raised 0, 1 and 2 times."""
         N, M, rho, beta, P, W = self._N, self._M, self._rho, self._beta, self._P, self._W
         of_L = 2 * N * (M * 2 * rho.real - N * beta * rho)
         of_J = -2 * N * M * LS - 2 * M * (N * beta * (rho.conj() - rho) + M * rho) * S

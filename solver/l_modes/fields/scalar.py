@@ -13,7 +13,7 @@ from ..path import Moments, OnSphere, Path
 
 @dataclass(frozen=True)
 class Scalar:
-    """It is a `Field`. For each unit of Mino time its source is -4 pi (r + a^2 cos^2(theta)/r) Y*."""
+    """The `Field` of spin 0. For each unit of Mino time its source is -4 pi (r + a^2 cos^2(theta)/r) Y*."""
 
     spin = 0
 

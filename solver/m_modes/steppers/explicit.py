@@ -40,7 +40,7 @@ class Explicit:
         return ExplicitDriver(equations, self)
 
     def table_error(self, equations: Equations) -> Array:
-        """These steps read the clock's rate from a table too."""
+        """Return the error from the source's table, and from the table of the clock's rate that these steps read."""
         source, table, m = equations.source, equations.table, equations.m
         of_the_clock = clock_error(source.sampling, source.chart, _tabulated(source)) * np.median(abs(table.psi(m)))
         return equations.table_error(table.missed(m) + of_the_clock)

@@ -57,7 +57,7 @@ class Implicit:
         return Sampler(self.driver(Collocation(equations, self.iteration, targets), course), timeline)
 
     def table_error(self, equations: Equations) -> Array:
-        """These steps interpolate the puncture before its large terms cancel, so those terms count too."""
+        """Return the error from the source's table. These steps interpolate it before its large terms cancel."""
         table, m, quantities = equations.table, equations.m, equations.source.sampling.clock.orbit.quantities
         return equations.table_error(table.missed(m) + _UNCANCELLED[: len(quantities)] * table.uncancelled(m))
 

@@ -23,7 +23,7 @@ class Polar(NamedTuple):
 
 
 def eigenbasis(laplacian: Array, weights: Array, m: int) -> tuple[Array, Array]:
-    """Its values, and its vectors as columns whose squares sum to a mean over the sphere."""
+    """Return the polar Laplacian's eigenvalues, and eigenvectors as columns whose squares sum to a sphere's mean."""
     values, vectors = (part.real for part in np.linalg.eig(laplacian))
     if m == 0:
         values[np.argmin(abs(values))] = 0
@@ -40,7 +40,7 @@ class PolarEigenbasis:
         self.analysis = np.pad(np.linalg.inv(vectors).T, ((0, 0), self.padding))
 
     def matrix(self, on_rows: Array) -> Array:
-        """The same map on waves. It acts from the right."""
+        """Return a linear map on the grid's rows as one on the eigenbasis. It acts from the right."""
         return aligned(self.synthesis @ on_rows.T @ self.analysis)
 
     def packed(self, field: Array) -> Array:

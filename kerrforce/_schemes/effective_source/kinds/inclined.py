@@ -86,7 +86,7 @@ class InclinedRecipe(EvolvedRecipe):
         return self.sizes[self.orbit.x < _STEEP :], ASPECT
 
     def revised(self, force: Array, change: Array, scale: Array) -> Settings | None:
-        """It adds strands if they miss too much of the force, and that is not just the grid's noise."""
+        """Return settings with more strands, if these miss too much of the force and that is not the grid's noise."""
         missed, noise = map(self.sampling.missed_across, (force, change))
         excess = missed / (_STRANDS_SHARE * self.goal * scale)
         worst = excess.max(where=missed > _NOISE_LEFT * noise, initial=0)
@@ -102,7 +102,7 @@ class InclinedRecipe(EvolvedRecipe):
 
 
 class SphericalRecipe(InclinedRecipe):
-    """It has one strand."""
+    """The recipe for a spherical orbit, which needs only one strand."""
 
     remedies = REMEDIES | {"settling": TIGHTEN}
 

@@ -57,7 +57,7 @@ class UnboundRecipe(EvolvedRecipe):
         return super()._rungs()[0], _ASPECT
 
     def shown_phases(self, count: int, fixed: bool) -> dict[str, Array]:
-        """They are in the order of time, and symmetric about periapsis."""
+        """Return the points that a result shows, in the order of time and symmetric about periapsis."""
         readings = self.sampling.readings(self.problem.cycle if fixed else count)
         return dict(self.sampling.clock.phases(splines.in_time(readings)[:-1]))
 
