@@ -12,7 +12,7 @@ test: .venv/has-test .venv/pybhpt
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-slow: .venv/has-test .venv/pybhpt
-	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -m slow --numprocesses 2 --dist worksteal
 
 # The quick tests, with every dependency at the least version that pyproject.toml allows.
 test-oldest: | $(BIN)/python

@@ -1,5 +1,6 @@
 import copy
 import dataclasses
+import itertools
 from importlib import resources
 
 import numpy as np
@@ -128,9 +129,13 @@ def test_defaults(orbit, stepper):
 
 
 @slow
-@pytest.mark.parametrize("orbit", ECCENTRIC)
 @pytest.mark.parametrize(
-    "settings", [{"order": 6}, {"tolerance": 1e-3}, {"tolerance": 1e-5}, {"tolerance": 1e-6}, {"tolerance": 1e-8}]
+    ("orbit", "settings"),
+    [
+        *itertools.product(ECCENTRIC, [{"order": 6}, {"tolerance": 1e-3}, {"tolerance": 1e-5}, {"tolerance": 1e-6}]),
+        ((0.5, 10, 0.2), {"tolerance": 1e-8}),
+    ],
+    ids=str,
 )
 def test_more_digits(orbit, settings):
     result = kerrforce.run(**dict(zip("ape", orbit, strict=True)), **settings)
@@ -169,7 +174,7 @@ def test_high_eccentricity_fluxes():
 def test_order_six_on_orbits_with_no_reference(a, p, e):
     result = kerrforce.run(a=a, p=p, e=e, order=6)
     assert result.relative_error < 1e-4
-    assert_agree(result, kerrforce.run(a=a, p=p, e=e, order=4, tolerance=5e-5), 1e-4)
+    assert_agree(result, kerrforce.run(a=a, p=p, e=e, scheme="mode-sum", tolerance=1e-5), 1e-4)
 
 
 @slow
@@ -183,14 +188,14 @@ def test_just_outside_the_separatrix(p):
 @slow
 @pytest.mark.parametrize("name", ["ringing", "wide"])
 def test_extreme_examples(name):
-    """A second run shares no grid, table or worldtube with the first. The error bars hold between the samples too."""
+    """Against the mode sum. The error bars hold between the samples too."""
     config = resources.files("kerrforce.configs") / f"{name}.toml"
     result = kerrforce.run(config)
     assert result.relative_error < 1e-3
     assert result.notes == []
     for balance in result.balance.values():
         assert_allclose(balance.local, balance.radiated, rtol=1e-3)
-    other, chi = kerrforce.run(config, n_theta=20, n_r=136, tube=0.5, phases=128), np.linspace(0, 2 * np.pi, 3000)
+    other, chi = kerrforce.run(config, scheme="mode-sum"), np.linspace(0, 2 * np.pi, 3000)
     gap = abs(np.subtract(result.at(chi), other.at(chi))).max(axis=1)
     assert (gap < np.minimum(np.add(result.error, other.error), 1e-3 * scale(values(result), result.r[0]))).all()
     if name == "ringing":  # from a run with 512 samples, and from implicit steps

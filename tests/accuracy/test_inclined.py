@@ -17,6 +17,7 @@ from kerrforce._storage.folder import Folder
 ORBITS = [(0.5, 10, 0, 0.5), (0.9, 7, 0, 0.8), (0.5, 10, 0.2, 0.8)]
 COLUMNS = "Phi_R", "F_t", "F_r", "F_phi", "F_theta"
 SMALL = {"order": 4, "m_max": 2, "n_theta": 12, "tolerance": 0.1}
+RESONANCE = runpy.run_path(Path(__file__).parents[2] / "examples/resonance.py")
 CHI, PSI = np.random.default_rng(1).uniform(0, 2 * np.pi, (2, 200))
 
 
@@ -138,7 +139,7 @@ def test_against_the_reference(orbit, tolerance):
 @pytest.mark.slow
 def test_with_no_spin_it_is_a_rotated_equatorial_orbit():
     x, tilt = -0.8, 0.6
-    tilted, flat = run((0, 10, 0.2, x)), run((0, 10, 0.2, 1), tolerance=1e-4)
+    tilted, flat = run((0, 10, 0.2, x)), run((0, 10, 0.2, 1), scheme="mode-sum", tolerance=1e-6)
     assert_meets(tilted, 1e-3)
     Phi, F_t, F_r, torque = flat.at(CHI)
     across = tilt * np.sin(PSI) / np.sqrt(1 - (tilt * np.cos(PSI)) ** 2)
@@ -158,7 +159,7 @@ def test_with_no_spin_it_is_a_rotated_equatorial_orbit():
 @pytest.mark.slow
 def test_a_slight_tilt_approaches_the_plane():
     """The force changes as 1 - x, and F_theta as its root."""
-    nearly, flat = run((0.7, 9, 0.1, 0.9999)), run((0.7, 9, 0.1, 1), tolerance=1e-4)
+    nearly, flat = run((0.7, 9, 0.1, 0.9999)), run((0.7, 9, 0.1, 1), scheme="mode-sum", tolerance=1e-6)
     assert_meets(nearly, 1e-3)
     *in_the_plane, F_theta = nearly.at(CHI, psi=PSI)
     assert (abs(np.subtract(in_the_plane, flat.at(CHI))).max(axis=1) < 1e-3 * scale(flat)).all()
@@ -195,8 +196,16 @@ def test_a_convergence_study():
 
 @pytest.mark.slow
 def test_on_a_resonance_the_mean_rates_depend_on_the_start(tmp_path):
-    example = runpy.run_path(Path(__file__).parents[2] / "examples/resonance.py")
-    for ratio in example["draw"](tmp_path, tmp_path / "figure.png").values():
+    for ratio in RESONANCE["draw"](tmp_path, tmp_path / "figure.png").values():
         assert_allclose(ratio.mean(), 1, rtol=1e-6)
         assert 1e-4 < np.ptp(ratio) < 0.1
-    assert_meets(kerrforce.load(tmp_path), 1e-3)
+    assert_meets(kerrforce.load(tmp_path), 1e-5)
+
+
+@pytest.mark.slow
+def test_on_a_resonance_the_effective_source_covers_the_whole_torus():
+    """The orbit closes there, so the strands cannot be pieces of one orbit. Each m radiates what it should."""
+    orbit = RESONANCE["resonant_orbit"]()
+    ours, theirs = kerrforce.run(orbit, **SMALL), kerrforce.fluxes(orbit).harmonics
+    by_m = np.bincount(abs(theirs.m), theirs.energy_infinity)[:3]
+    assert_allclose(ours.flux_by_m.energy_infinity, by_m, rtol=0, atol=1e-3 * by_m.sum())

@@ -89,17 +89,17 @@ def test_very_eccentric_orbits(orbit, tolerance):
 
 
 @slow
-@pytest.mark.parametrize(("a", "p"), [(0.9, 8), (-0.5, 12)])
-def test_error_bars_hold_all_the_way_to_apoapsis(a, p):
-    """At the largest eccentricity. The second run has another worldtube, and far smaller errors."""
-    result = kerrforce.run(a=a, p=p, e=0.99, tolerance=1e-3)
-    finer = kerrforce.run(a=a, p=p, e=0.99, tolerance=5e-5, tube=0.5)
+@pytest.mark.parametrize(("a", "p", "tolerance"), [(0.9, 8, 5e-5), (-0.5, 12, 1e-3)])
+def test_error_bars_hold_all_the_way_to_apoapsis(a, p, tolerance):
+    """At the largest eccentricity. The mode sum has far smaller errors."""
+    result = kerrforce.run(a=a, p=p, e=0.99, tolerance=tolerance)
+    finer = kerrforce.run(a=a, p=p, e=0.99, tolerance=1e-6, scheme="mode-sum")
     assert result.notes == finer.notes == []
     assert_agree_at_all_times(result, finer)
     u = times_round(result)
     assert abs(result.waveform(u) - finer.waveform(u)).max() < 1e-2 * np.ptp(finer.waveform(u))
-    for balance in finer.balance.values():
+    for balance in result.balance.values():
         assert_allclose(balance.local, balance.radiated, rtol=1e-3)
     # Far out the particle is slow, and an observer on the axis sees its charge times its rate of proper time.
-    seen = finer.waveform(finer.orbit.period / 2, theta=0)
-    assert_allclose(seen, 1, rtol=5 / finer.r.max())
+    seen = result.waveform(result.orbit.period / 2, theta=0)
+    assert_allclose(seen, 1, rtol=5 / result.r.max())

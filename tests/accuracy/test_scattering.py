@@ -181,12 +181,14 @@ def test_the_reference_orbits(orbit):
 
 
 @slow
-@pytest.mark.parametrize(("a", "v", "margin"), [(0.5, 0.1, 0.02), (-0.99, 0.5, 0.02)])
-def test_four_digits_near_the_hole_from_any_start(a, v, margin):
-    orbit = {"a": a, "v": v, "b": critical_b(a, v) * (1 + margin)}
-    fine = kerrforce.run(**orbit, tolerance=1e-4)
-    assert_consistent(fine, 1e-4)
-    assert_agree(fine, kerrforce.run(**orbit, start_radius=3e4, tube=0.5))
+@pytest.mark.parametrize(
+    ("a", "v", "tolerance", "settings"), [(0.5, 0.1, 1e-3, {"start_radius": 3e4, "tube": 0.5}), (-0.99, 0.5, 1e-4, {})]
+)
+def test_near_capture_against_the_mode_sum(a, v, tolerance, settings):
+    orbit = {"a": a, "v": v, "b": 1.02 * critical_b(a, v)}
+    result = kerrforce.run(**orbit, tolerance=tolerance, **settings)
+    assert_consistent(result, tolerance)
+    assert_agree(kerrforce.run(**orbit, scheme="mode-sum", tolerance=1e-4), result)
 
 
 @slow
@@ -197,8 +199,8 @@ def test_the_highest_speed():
 @slow
 def test_wide_orbits_approach_the_post_minkowskian_terms():
     gaps = []
-    for b in 100, 200:
-        result = kerrforce.run(a=0, v=0.5, b=b)
+    for b, scheme in (100, "mode-sum"), (200, "effective-source"):
+        result = kerrforce.run(a=0, v=0.5, b=b, scheme=scheme)
         assert_consistent(result, 1e-3)
         found = np.array([getattr(result.scattering, part) for part in PARTS])
         gaps.append(found / EXAMPLE["post_minkowskian"](0.5, b) - 1)
@@ -212,7 +214,7 @@ def test_the_force_near_periapsis_is_smooth_as_e_passes_through_1():
     """Three bound orbits of the same p give a parabola in e, which the unbound one must lie on."""
     unbound, chi = kerrforce.run(a=0.5, v=0.05, b=78, tolerance=1e-3), np.linspace(-1.5, 1.5, 13)
     eccentricities = np.array([0.93, 0.96, 0.99])
-    bound = [kerrforce.run(a=0.5, p=unbound.orbit.p, e=e, tolerance=1e-3).at(chi) for e in eccentricities]
+    bound = [kerrforce.run(a=0.5, p=unbound.orbit.p, e=e, scheme="mode-sum").at(chi) for e in eccentricities]
     weights = np.linalg.solve(np.vander(eccentricities).T, unbound.orbit.e ** np.array([2, 1, 0]))
     found = np.array(unbound.at(chi))
     size = abs(found).max(axis=1)

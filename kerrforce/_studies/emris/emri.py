@@ -14,7 +14,7 @@ from kerrforce.source.errors import InputError
 
 from .figures import FIGURES
 from .system import SECONDS_IN_A_YEAR, System
-from .track import Trajectory
+from .track import AdiabaticTrajectory
 
 UNITS = {"t": "s", "p": "M", "e": "1", "x": "1"} | {f"f_{name}": "Hz" for name in ("phi", "theta", "r")}
 UNITS |= dict.fromkeys(["Phi_phi", "Phi_theta", "Phi_r", "dephasing"], "rad")
@@ -57,13 +57,13 @@ class Emri:
         self.t, self.p, self.e, self.x, *rest = (column.copy() for column in self._columns.values())
         self.f_phi, self.f_theta, self.f_r, self.Phi_phi, self.Phi_theta, self.Phi_r, self.dephasing = rest
 
-    def _tracks(self, last: float, bias: Array) -> tuple[Trajectory, Trajectory]:
+    def _tracks(self, last: float, bias: Array) -> tuple[AdiabaticTrajectory, AdiabaticTrajectory]:
         """Return the tracks of the charged body and of the uncharged one, with this bias in the table's rates."""
         system = self._system
-        charged = Trajectory(system.radiation(system.charge, bias), system.start, last)
+        charged = AdiabaticTrajectory(system.radiation(system.charge, bias), system.start, last)
         if not system.charge:
             return charged, charged
-        return charged, Trajectory(system.radiation(0, bias), system.start, charged.duration)
+        return charged, AdiabaticTrajectory(system.radiation(0, bias), system.start, charged.duration)
 
     def _at(self, times: Array) -> dict[str, Array]:
         """Return the columns at some times in M^2/mu, in physical units and for the orbit as the user gave it."""

@@ -17,7 +17,7 @@ _MOST_HALVINGS = 30
 _PRECESSION, _POLAR = 0, 1  # among the frequencies, and among the phases
 
 
-class Trajectory:
+class AdiabaticTrajectory:
     """An inspiral's elements and phases, from (p, e, x) at the time 0 to `last`, which may be negative or infinite.
 
     Attributes:
