@@ -3,7 +3,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 	$(shell $(name) -c 'import sys; assert sys.version_info >= (3, 11)' 2>/dev/null && echo $(name))))
 BIN = .venv/bin
 
-.PHONY: run test test-slow test-oldest lint docs bench shipped-table
+.PHONY: run test test-slow test-extreme test-oldest lint docs bench shipped-table
 
 run: .venv/has-run
 	$(BIN)/kerrforce run configs/circular.toml
@@ -13,6 +13,9 @@ test: .venv/has-test .venv/pybhpt
 
 test-slow: .venv/has-test .venv/pybhpt
 	$(BIN)/pytest -m slow --numprocesses 2 --dist worksteal
+
+test-extreme: .venv/has-test
+	$(BIN)/pytest -m extreme --numprocesses 2 --dist worksteal
 
 # The quick tests, with every dependency at the least version that pyproject.toml allows.
 test-oldest: | $(BIN)/python

@@ -3,7 +3,7 @@
     pip install kerrgeopy
     python examples/resonance.py runs/resonance docs/resonance.png
 
-Cost: about 15 min on one core, and a few GB. The run in that folder resumes if it is stopped.
+Cost: about a minute on one core. The run in that folder resumes if it is stopped.
 """
 
 import sys

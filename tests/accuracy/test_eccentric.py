@@ -1,6 +1,5 @@
 import copy
 import dataclasses
-import itertools
 from importlib import resources
 
 import numpy as np
@@ -128,12 +127,12 @@ def test_defaults(orbit, stepper):
     assert_fluxes(result, 1e-3)
 
 
-@slow
 @pytest.mark.parametrize(
     ("orbit", "settings"),
     [
-        *itertools.product(ECCENTRIC, [{"order": 6}, {"tolerance": 1e-3}, {"tolerance": 1e-5}, {"tolerance": 1e-6}]),
-        ((0.5, 10, 0.2), {"tolerance": 1e-8}),
+        *(pytest.param(orbit, {"order": 6}, marks=slow) for orbit in ECCENTRIC),
+        *(pytest.param(orbit, {"tolerance": goal}, marks=slow) for orbit in ECCENTRIC for goal in (1e-3, 1e-5, 1e-6)),
+        pytest.param((0.5, 10, 0.2), {"tolerance": 1e-8}, marks=pytest.mark.extreme),
     ],
     ids=str,
 )

@@ -58,7 +58,7 @@ def ringing(t, signal):
     return size * np.hypot(cosine, sine), frequency, damping
 
 
-@slow
+@pytest.mark.extreme
 def test_the_steppers_agree_on_the_ringing_after_a_close_periapsis():
     long, short = (kerrforce.run(a=0.99, p=3, e=0.8, tolerance=1e-3, stepper=name) for name in ("implicit", "explicit"))
     assert_agree_at_all_times(long, short)
@@ -81,11 +81,14 @@ def test_the_steppers_agree_on_the_ringing_after_a_close_periapsis():
 @pytest.mark.parametrize("orbit", VERY_ECCENTRIC)
 @pytest.mark.parametrize("tolerance", [pytest.param(None, marks=slow), 1e-2, pytest.param(1e-4, marks=slow)])
 def test_very_eccentric_orbits(orbit, tolerance):
-    result = kerrforce.run(**dict(zip("ape", orbit, strict=True)), tolerance=tolerance)
+    elements = dict(zip("ape", orbit, strict=True))
+    result = kerrforce.run(**elements, tolerance=tolerance)
     true, stated = errors(result)
     assert (true < stated + VERY_ECCENTRIC[orbit]).all()
-    assert stated.max() < (tolerance or 2e-2)
+    assert result.relative_error < (tolerance or 2e-2)
     assert not any("balance" in note for note in result.notes)
+    exact = kerrforce.run(**elements, scheme="mode-sum", tolerance=1e-3)
+    assert (abs(np.subtract(result.flux, exact.flux)) < np.add(result.flux_error, exact.flux_error)).all()
 
 
 @slow

@@ -10,7 +10,7 @@ import kerrforce
 from kerrforce.source.orbits import critical_b
 from kerrforce.source.orbits.bound import separatrix
 
-slow = pytest.mark.slow
+slow, extreme = pytest.mark.slow, pytest.mark.extreme
 COLUMNS = "Phi_R", "F_t", "F_r", "F_phi", "F_theta"
 PARTS = "conservative", "dissipative"
 SCATTERING = {(row["a"], row["v"], row["b"]): row for row in rows("scattering") + rows("scattering_edges")}
@@ -178,15 +178,14 @@ def test_scattering(orbit, tolerance):
         assert abs(getattr(found, part) - exact[part]) < getattr(found.error, part) + exact[f"{part}_error"]
 
 
-@slow
 @pytest.mark.parametrize(
     ("orbit", "tolerance"),
     [
-        ({"a": 0.9, "p": 8, "e": 0.99}, 1e-6),
-        ({"a": 0.5, "p": 12, "e": 0.99, "x": -1}, 1e-6),
-        ({"a": 0.7, "p": 9, "e": 0.9, "x": 0.6}, 1e-3),
-        ({"a": 0, "v": 0.7, "b": critical_b(0, 0.7) * 1.001}, 3e-4),
-        ({"a": 0.5, "v": 0.7, "b": 1000}, 3e-4),
+        pytest.param({"a": 0.9, "p": 8, "e": 0.99}, 1e-6, marks=slow),
+        pytest.param({"a": 0.5, "p": 12, "e": 0.99, "x": -1}, 1e-6, marks=slow),
+        pytest.param({"a": 0.7, "p": 9, "e": 0.9, "x": 0.6}, 1e-3, marks=slow),
+        pytest.param({"a": 0.5, "v": 0.7, "b": 1000}, 3e-4, marks=slow),
+        pytest.param({"a": 0, "v": 0.7, "b": critical_b(0, 0.7) * 1.001}, 3e-4, marks=extreme),
     ],
     ids=str,
 )
@@ -196,8 +195,15 @@ def test_the_edges_of_the_range(orbit, tolerance):
     assert_agree(result, run(orbit, 30 * tolerance))
 
 
-@slow
-@pytest.mark.parametrize(("e", "x", "tolerance"), [(0.99, 1, 1e-6), (0.99, -1, 1e-6), (0, 0.6, 1e-3), (0.9, 0, 1e-3)])
+@pytest.mark.parametrize(
+    ("e", "x", "tolerance"),
+    [
+        pytest.param(0.99, 1, 1e-6, marks=slow),
+        pytest.param(0.99, -1, 1e-6, marks=slow),
+        pytest.param(0, 0.6, 1e-3, marks=slow),
+        pytest.param(0.9, 0, 1e-3, marks=extreme),
+    ],
+)
 def test_the_corners_of_the_range(e, x, tolerance):
     """The periapsis is just beyond 3, or p is 0.2 above the separatrix. The fluxes check the force."""
     assert_meets(run((0.99, max(3.001 * (1 + e), separatrix(0.99, e, x) + 0.2), e, x), tolerance), tolerance)

@@ -8,15 +8,18 @@ import numpy as np
 from kerrforce._schemes.observables import force_scale
 from kerrforce.regularization.sums import BLIND_FACTOR, FEWEST_FOR_A_SLOPE, left_out
 from kerrforce.solver.m_modes.mode import Mode
-from kerrforce.source.arrays import Array
+from kerrforce.source.arrays import TINY, Array
 from kerrforce.source.sampling import Sampled, mean_losses
 
 from .budget import Budget, grid_error
+from .tracks import Rung
 
 # On a close periapsis, fluxes that changed by less than this share between grids were wrong by less than the change.
 _DAMPED = 0.1
 _EXPLAINED = 0.5  # a change between grids of this share of a mismatch makes the grid its likely cause
 _STEEPEST = 12  # fluxes fall exponentially with m, and are continued as a power no steeper than this
+_ORDERS = np.linspace(1, 8, 71)  # of convergence, among which that of a flux is sought; the last is the stencils'
+_MARGIN = 1.5  # on the change that this order predicts, which at e = 0.99 is itself close to the true error
 _TO_INFINITY = slice(1, None, 2)  # of `FLUXES`
 _DISSIPATIVE = [1, 3]  # F_t and F_phi, of `QUANTITIES`
 
@@ -24,6 +27,21 @@ _DISSIPATIVE = [1, 3]  # F_t and F_phi, of `QUANTITIES`
 def _both_ends(fluxes: Array) -> Array:
     """Sum `FLUXES` over both ends, to give the energy and the angular momentum."""
     return np.asarray(fluxes.reshape(-1, 2, 2).sum(axis=2))
+
+
+def _still_to_come(ladder: Sequence[Rung]) -> Array:
+    """Return how much a mode's fluxes would change on ever finer grids, at the order that its last rungs show.
+
+    That can be far below the stencils' order. On a very eccentric orbit it is about 1.5 for the angular momentum at
+    infinity. Two rungs show no order, and then the lowest is taken.
+    """
+    changes = abs(np.diff([rung.flux for rung in ladder[-3:]], axis=0))
+    spacings = 1 / np.array([rung.resolution[1] for rung in ladder[-3:]])
+    orders = np.full(changes.shape[1], _ORDERS[0])
+    if len(changes) > 1:
+        before, last = np.diff(spacings[:, None] ** _ORDERS, axis=0)
+        orders = np.interp(changes[0] / (changes[1] + TINY), before / last, _ORDERS)
+    return np.asarray(changes[-1] / ((spacings[-2] / spacings[-1]) ** orders - 1))
 
 
 class FluxBudget:
@@ -51,7 +69,14 @@ class FluxBudget:
         uncovered = self._budget.recipe.observables.flux_left_out(
             mode.flux[1:] * np.diff(mode.tau)[:, None] for mode in modes
         )
-        return np.asarray(self._changes.sum(axis=0) + self._settling(modes) + self._beyond() + uncovered)
+        return np.asarray(self._grid() + self._settling(modes) + self._beyond() + uncovered)
+
+    def _grid(self) -> Array:
+        """Return the error from the grids. The waves that go to infinity may converge more slowly than the force."""
+        slow = np.array([_still_to_come(ladder) for ladder in self._budget.ladders])
+        errors = self._changes.copy()
+        errors[:, _TO_INFINITY] = np.maximum(errors, _MARGIN * slow)[:, _TO_INFINITY]
+        return np.asarray(errors.sum(axis=0))
 
     def _settling(self, modes: Sequence[Mode]) -> Array:
         """Return the error from transients, which linger longer at null infinity than at the particle."""
