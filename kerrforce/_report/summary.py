@@ -35,7 +35,9 @@ def _rounded(value: float, error: float) -> tuple[str, str, str]:
 
 
 def with_error(value: float, error: float) -> str:
-    """As in (-7.4912 ± 0.0010)e-06."""
+    """Return a text such as (-7.4912 ± 0.0010)e-06. What vanishes by symmetry is a plain 0."""
+    if value == error == 0:
+        return "0"
     return "({} ± {}){}".format(*_rounded(value, error))
 
 

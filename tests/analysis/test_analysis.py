@@ -161,6 +161,11 @@ def test_an_error_that_rounds_up_to_ten_keeps_two_digits():
     assert with_error(2, 9.96) == "(0.2 ± 1.0)e+01"
 
 
+def test_an_exact_zero_has_no_error_bar():
+    assert with_error(-0.0, 0) == "0"
+    assert with_error(0, 1e-3) == "(0.0 ± 1.0)e-03"
+
+
 @given(st.floats(-1e3, 1e3), st.floats(1e-9, 1e3))
 def test_rounding_never_understates_an_error(value, error):
     mantissas, power = with_error(value, error).split(")")
