@@ -89,9 +89,8 @@ def longest_panel(radiation: RadiationReaction, start: Array, direction: float) 
     (p, e, x), frame = start, radiation.frame
     rates, gap = element_rates(radiation, p, e, x), p - separatrix(radiation.a, e, x)
     longest = _LONGEST / (2 * abs(rates[0]) * (1 / gap + 1 / p) + 2 * abs(rates[1]) / (1 - e))
-    now, soon = rooms(
-        frame, radiation.a, np.vstack((start[None], (start + direction * _NUDGE * longest * rates)[None]))
-    )
+    nudged = start + direction * _NUDGE * longest * rates
+    now, soon = rooms(frame, radiation.a, np.vstack((start, nudged)))
     share = 1.0
     for edge in range(len(now)):
         if soon[edge] < now[edge]:
