@@ -132,7 +132,7 @@ def test_defaults(orbit, stepper):
     [
         *(pytest.param(orbit, {"order": 6}, marks=slow) for orbit in ECCENTRIC),
         *(pytest.param(orbit, {"tolerance": goal}, marks=slow) for orbit in ECCENTRIC for goal in (1e-3, 1e-5, 1e-6)),
-        pytest.param((0.5, 10, 0.2), {"tolerance": 1e-8}, marks=pytest.mark.extreme),
+        *(pytest.param(orbit, {"tolerance": 1e-8}, marks=pytest.mark.extreme) for orbit in ECCENTRIC),
     ],
     ids=str,
 )

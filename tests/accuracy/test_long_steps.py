@@ -91,8 +91,14 @@ def test_very_eccentric_orbits(orbit, tolerance):
     assert (abs(np.subtract(result.flux, exact.flux)) < np.add(result.flux_error, exact.flux_error)).all()
 
 
-@slow
-@pytest.mark.parametrize(("a", "p", "tolerance"), [(0.9, 8, 5e-5), (-0.5, 12, 1e-3)])
+@pytest.mark.parametrize(
+    ("a", "p", "tolerance"),
+    [
+        pytest.param(0.9, 8, 5e-5, marks=slow),
+        pytest.param(-0.5, 12, 1e-3, marks=slow),
+        pytest.param(-0.5, 12, 5e-5, marks=pytest.mark.extreme),
+    ],
+)
 def test_error_bars_hold_all_the_way_to_apoapsis(a, p, tolerance):
     """At the largest eccentricity. The mode sum has far smaller errors."""
     result = kerrforce.run(a=a, p=p, e=0.99, tolerance=tolerance)

@@ -180,9 +180,13 @@ def test_the_reference_orbits(orbit):
     assert_consistent(result, 1e-3)
 
 
-@slow
 @pytest.mark.parametrize(
-    ("a", "v", "tolerance", "settings"), [(0.5, 0.1, 1e-3, {"start_radius": 3e4, "tube": 0.5}), (-0.99, 0.5, 1e-4, {})]
+    ("a", "v", "tolerance", "settings"),
+    [
+        pytest.param(0.5, 0.1, 1e-3, {"start_radius": 3e4, "tube": 0.5}, marks=slow),
+        pytest.param(-0.99, 0.5, 1e-4, {}, marks=slow),
+        pytest.param(0.5, 0.1, 1e-4, {}, marks=pytest.mark.extreme),
+    ],
 )
 def test_near_capture_against_the_mode_sum(a, v, tolerance, settings):
     orbit = {"a": a, "v": v, "b": 1.02 * critical_b(a, v)}

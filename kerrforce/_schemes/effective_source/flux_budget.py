@@ -33,7 +33,8 @@ def _still_to_come(ladder: Sequence[Rung]) -> Array:
     """Return how much a mode's fluxes would change on ever finer grids, at the order that its last rungs show.
 
     That can be far below the stencils' order. On a very eccentric orbit it is about 1.5 for the angular momentum at
-    infinity. Two rungs show no order, and then the lowest is taken.
+    infinity. Two rungs show no order, and then the lowest is taken. An error that changes its sign between rungs
+    mimics a high order, as at the horizon near capture, so at least the last change is always returned.
     """
     changes = abs(np.diff([rung.flux for rung in ladder[-3:]], axis=0))
     spacings = 1 / np.array([rung.resolution[1] for rung in ladder[-3:]])
@@ -41,7 +42,8 @@ def _still_to_come(ladder: Sequence[Rung]) -> Array:
     if len(changes) > 1:
         before, last = np.diff(spacings[:, None] ** _ORDERS, axis=0)
         orders = np.interp(changes[0] / (changes[1] + TINY), before / last, _ORDERS)
-    return np.asarray(changes[-1] / ((spacings[-2] / spacings[-1]) ** orders - 1))
+    at_that_order = changes[-1] / ((spacings[-2] / spacings[-1]) ** orders - 1)
+    return np.asarray(np.maximum(at_that_order, changes[-1]))
 
 
 class FluxBudget:
@@ -72,11 +74,9 @@ class FluxBudget:
         return np.asarray(self._grid() + self._settling(modes) + self._beyond() + uncovered)
 
     def _grid(self) -> Array:
-        """Return the error from the grids. The waves that go to infinity may converge more slowly than the force."""
-        slow = np.array([_still_to_come(ladder) for ladder in self._budget.ladders])
-        errors = self._changes.copy()
-        errors[:, _TO_INFINITY] = np.maximum(errors, _MARGIN * slow)[:, _TO_INFINITY]
-        return np.asarray(errors.sum(axis=0))
+        """Return the error from the grids. The waves may converge more slowly than the force, and less evenly."""
+        to_come = np.array([_still_to_come(ladder) for ladder in self._budget.ladders])
+        return np.asarray(np.maximum(self._changes, _MARGIN * to_come).sum(axis=0))
 
     def _settling(self, modes: Sequence[Mode]) -> Array:
         """Return the error from transients, which linger longer at null infinity than at the particle."""
