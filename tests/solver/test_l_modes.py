@@ -139,8 +139,11 @@ def test_static_modes_converge_exponentially_to_the_legendre_functions():
 
 
 def test_steps_converge_at_high_order():
-    """The flux is an integral over the steps, so it gains more than the eighth order of the force between them."""
-    problem, fluxes = problem_of(a=0.5, p=8, e=0.4, tolerance=1e-10), []
+    """The flux is an integral over the steps, so it gains more than the eighth order of the force between them.
+
+    The orbit is eccentric enough that the error with ten steps is still far above rounding.
+    """
+    problem, fluxes = problem_of(a=0.5, p=8, e=0.7, tolerance=1e-10), []
     for steps in 5, 10, 40:
         path = replace(problem.path, edges=tuple(np.linspace(0, 1, steps + 1)))
         uniform = {"allowed_in_steps": np.tile(problem.allowed, (steps, 1)), "window": np.ones((steps, STAGES + 1))}
